@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.limits import capped
 from ..support.tasks import ExecutorLike, checkpoint, run_tasks
-from .jit import Switch
+from .jit import Switch, is_disabled
 
 # The kernel sums the signs of its first rows side by side, in SIMD lanes. It is called for a
 # range of *outer* patterns, those of the other rows.
@@ -49,7 +49,8 @@ def glynn(matrix: np.ndarray, executor: ExecutorLike | None = None) -> complex:
     n = len(matrix)
     matrix, exponent = _balanced(matrix)
     numpy_seconds = n * (2.0**n * _NUMPY_SECONDS_PER_TERM + _NUMPY_SECONDS_PER_ROW)
-    if n >= _LANE_ROWS and (executor is not None or _switch.compiled(numpy_seconds)):
+    is_shared = executor is not None and not is_disabled()
+    if n >= _LANE_ROWS and (is_shared or _switch.compiled(numpy_seconds)):
         total = _sum_in_kernel(matrix, executor)
     else:
         total = _sum_in_numpy(matrix)
@@ -136,18 +137,21 @@ def clifford_sample(columns: np.ndarray, random: np.random.Generator) -> np.ndar
     minors = np.ones(1, dtype=complex)
     for k, uniform in enumerate(random.random(size=(photons,)), start=1):
         if k > 1:
-            drawn = np.flatnonzero(counts)
+            drawn = counts.nonzero()[0]
             minors = _minors(np.ascontiguousarray(columns[drawn, :k]), counts[drawn])
-        cumulative = np.cumsum(np.abs(columns[:, :k] @ minors) ** 2)
-        counts[np.searchsorted(cumulative, uniform * cumulative[-1], side="right")] += 1
+        cumulative = (np.abs(columns[:, :k] @ minors) ** 2).cumsum()
+        counts[cumulative.searchsorted(uniform * cumulative[-1], side="right")] += 1
     return counts
 
 
 def _minors(rows: np.ndarray, copies: np.ndarray) -> np.ndarray:
     """`permanent_jit.minors` in calls short enough to be interrupted between them."""
+    _, k = rows.shape
+    if is_disabled():
+        matrix = np.repeat(rows, copies, axis=0)
+        return np.array([_sum_in_numpy(np.delete(matrix, j, axis=1)) for j in range(k)])
     from .permanent_jit import minors
 
-    _, k = rows.shape
     patterns = max(1, 2 ** (k - 2) // _LANES_FILLED)  # an estimate, so the last call takes the rest
     starts = range(0, patterns, _PATTERNS_PER_CALL)
     total = minors(rows, copies, starts[-1], _PAST_THE_END)

@@ -3,113 +3,100 @@
 D. G. Glynn, "The permanent of a square matrix"; P. Clifford and R. Clifford, "The classical
 complexity of boson sampling" and "Faster classical boson sampling".
 
-The sum runs over a sign for each row. Signs of the first rows are laid out as independent lanes,
-with real and imaginary parts in separate arrays, so that the inner loops vectorise. The other signs
-advance in an outer loop. The signed sum of column j is then (re + i·im)[j, lane] + outer[j].
-
-In the inner loops, a pair such as `ar, ai` is the real and imaginary part of one number a.
+The sum runs over a sign for each row. The patterns of the first rows' signs are laid out side by
+side, in blocks of eight SIMD lanes, and the other signs advance in an outer loop. The signed sum of
+column j is then value j of a block, plus outer[j]. A block ends with its patterns' weights.
 """
 
 import numpy as np
 from numpy import ndarray
 
-from .jit import kernel
+from .jit import kernel, subroutine
+from .simd_jit import FLOATS, LANES, load, plus, plus_product, spread, store, sum_of_lanes, zeros
 
-LANES = 128  # with 64, starting each inner loop costs more than the smaller arrays save
-_VECTOR = 8  # lanes that the processor takes at a time
+_BLOCKS = 16
 _STEPS_BETWEEN_FRESH_SUMS = 64
 
 
-@kernel
-def _free_copies(copies: ndarray, row: int) -> int:
-    """The copies of a row whose signs are summed over. One copy of row 0 keeps its sign."""
-    return copies[row] - 1 if row == 0 else copies[row]
+@subroutine
+def _fill_lanes(work: ndarray, rows: ndarray, copies: ndarray) -> tuple[int, int]:
+    """Fill the blocks with signed sums of as many rows as fit. Returns (rows used, blocks used).
 
-
-@kernel
-def _fill_lanes(
-    rows: ndarray, copies: ndarray, re: ndarray, im: ndarray, weight: ndarray
-) -> tuple[int, int]:
-    """Fill the lanes with signed sums of as many rows as fit. Returns (rows used, lanes used).
-
-    A row that occurs c times needs c + 1 sums with binomial weights, not 2^c.
+    One copy of row 0 keeps its sign. c free copies of a row need c + 1 sums with binomial weights,
+    not 2^c. Spare lanes have no weight.
     """
-    columns = re.shape[0]
+    count, columns = rows.shape
+    block = (columns + 1) * FLOATS
     for j in range(columns):
-        re[j, 0], im[j, 0] = rows[0, j].real, rows[0, j].imag
-    weight[0] = 1.0
-    used = 0
-    lanes = 1
-    while used < len(rows):
-        free = _free_copies(copies, used)
-        if lanes * (free + 1) > LANES:
+        store(work, j, spread(rows[0, j]))
+    work[columns * FLOATS] = 1.0
+    used, lanes = 0, 1
+    while used < count:
+        c = copies[used] - (used == 0)
+        if lanes * (c + 1) > _BLOCKS * LANES:
             break
-        binomial = -1.0 if free % 2 else 1.0  # (−1)^flipped·C(free, flipped)
+        binomial = -1.0 if c % 2 else 1.0  # (−1)^flipped·C(c, flipped)
         # Downwards: the lanes of flipped = 0 are the source, so they change last.
-        for flipped in range(free, -1, -1):
-            for j in range(columns):
-                shift = (free - 2 * flipped) * rows[used, j]
-                for lane in range(lanes):
-                    re[j, flipped * lanes + lane] = re[j, lane] + shift.real
-                    im[j, flipped * lanes + lane] = im[j, lane] + shift.imag
+        for flipped in range(c, -1, -1):
             for lane in range(lanes):
-                weight[flipped * lanes + lane] = weight[lane] * binomial
-            binomial *= -flipped / (free - flipped + 1)
-        used += 1
-        lanes *= free + 1
-    return used, lanes
+                new = flipped * lanes + lane
+                old, new = lane // LANES * block + lane % LANES, new // LANES * block + new % LANES
+                for j in range(columns):
+                    work[new] = work[old] + (c - 2 * flipped) * rows[used, j].real
+                    work[new + LANES] = work[old + LANES] + (c - 2 * flipped) * rows[used, j].imag
+                    old, new = old + FLOATS, new + FLOATS
+                work[new] = work[old] * binomial
+            binomial *= -flipped / (c - flipped + 1)
+        used, lanes = used + 1, lanes * (c + 1)
+    return used, (lanes + LANES - 1) // LANES
 
 
-@kernel
 def partial_sum(matrix: ndarray, first: int, last: int) -> complex:
     """The terms of Glynn's sum whose outer signs are the Gray codes of first … last − 1.
 
     From one Gray code to the next a single sign changes. The matrix needs 8 rows or more.
     """
     n = len(matrix)
-    padded = n + n % 2  # columns are taken in pairs, and an odd one out with a column of ones
-    re, im = np.ones((padded, LANES)), np.zeros((padded, LANES))
-    weight = np.empty(LANES)
-    used, _ = _fill_lanes(matrix, np.ones(n, np.int64), re[:n], im[:n], weight)
-    outer = np.zeros(padded, np.complex128)
-    product_re, product_im = np.empty(LANES), np.empty(LANES)
-    sum_re, sum_im = np.zeros(LANES), np.zeros(LANES)
-    for step in range(first, last):
-        gray = step ^ (step >> 1)  # a set bit is a minus sign
-        if step == first or step % _STEPS_BETWEEN_FRESH_SUMS == 0:  # so rounding does not build up
-            for j in range(n):
-                outer[j] = 0
-            for i in range(used, n):
-                sign = -1.0 if (gray >> (i - used)) & 1 else 1.0
-                for j in range(n):
-                    outer[j] += sign * matrix[i, j]
-        else:
-            bit = 0  # the sign that changes is at the lowest set bit of the step
-            while not (step >> bit) & 1:
-                bit += 1
-            change = -2.0 if (gray >> bit) & 1 else 2.0
-            for j in range(n):
-                outer[j] += change * matrix[used + bit, j]
-
-        for lane in range(LANES):
-            product_re[lane], product_im[lane] = weight[lane], 0.0
-        for j in range(0, padded, 2):
-            u, v = outer[j], outer[j + 1]
-            for lane in range(LANES):
-                ar, ai = re[j, lane] + u.real, im[j, lane] + u.imag
-                br, bi = re[j + 1, lane] + v.real, im[j + 1, lane] + v.imag
-                cr, ci = ar * br - ai * bi, ar * bi + ai * br
-                pr, pi = product_re[lane], product_im[lane]
-                product_re[lane], product_im[lane] = pr * cr - pi * ci, pr * ci + pi * cr
-
-        parity = -1.0 if step & 1 else 1.0
-        for lane in range(LANES):
-            sum_re[lane] += parity * product_re[lane]
-            sum_im[lane] += parity * product_im[lane]
-    return complex(sum_re.sum(), sum_im.sum())
+    work, outer = zeros(_BLOCKS * (n + 1)), np.empty(n, complex)
+    return _partial_sum(matrix, np.ones(n, np.int64), first, last, work, outer)
 
 
 @kernel
+def _partial_sum(
+    matrix: ndarray, copies: ndarray, first: int, last: int, work: ndarray, outer: ndarray
+) -> complex:
+    n = len(matrix)
+    used, blocks = _fill_lanes(work, matrix, copies)
+    total = zero = spread(0j)
+    for step in range(first, last):
+        gray = step ^ (step >> 1)  # a set bit is a minus sign
+        changed, size = step & -step, 2.0  # the sign at the lowest set bit of the step
+        if step == first or step % _STEPS_BETWEEN_FRESH_SUMS == 0:  # so rounding does not build up
+            changed, size = (1 << (n - used)) - 1, 1.0
+            for j in range(n):
+                outer[j] = 0
+        i = 0
+        while changed >> i:
+            if (changed >> i) & 1:
+                change = -size if (gray >> i) & 1 else size
+                for j in range(n):
+                    entry = matrix[used + i, j]
+                    outer[j] += complex(change * entry.real, change * entry.imag)
+            i += 1
+
+        terms = zero
+        for block in range(blocks // 2):  # two at once, as each product waits for the last
+            a, b = 2 * block * (n + 1), (2 * block + 1) * (n + 1)
+            of_a, of_b = load(work, a + n), load(work, b + n)
+            for j in range(n):
+                shift = spread(outer[j])
+                of_a = plus_product(zero, of_a, plus(load(work, a + j), shift))
+                of_b = plus_product(zero, of_b, plus(load(work, b + j), shift))
+            terms = plus(terms, plus(of_a, of_b))
+        total = plus_product(total, terms, spread(-1.0 if step & 1 else 1.0))
+    return sum_of_lanes(total)
+
+
 def minors(rows: ndarray, copies: ndarray, first: int, last: int) -> ndarray:
     """Up to a common factor, the permanents left by deleting each column of a (k − 1) × k matrix.
 
@@ -119,58 +106,50 @@ def minors(rows: ndarray, copies: ndarray, first: int, last: int) -> ndarray:
     The product over all columns but j is (those before j) × (those after j). One pass up the
     columns and one down thus give all k minors.
     """
+    k = rows.shape[1]
+    found = np.empty(k, complex)
+    _minors(rows, copies, first, last, zeros((2 * _BLOCKS + 1) * (k + 1)), found)
+    return found
+
+
+@kernel
+def _minors(
+    rows: ndarray, copies: ndarray, first: int, last: int, work: ndarray, outer: ndarray
+) -> None:
+    """`work` has the blocks, their sums, and the products before j. `outer` ends as the minors."""
     count, k = rows.shape
-    re, im = np.zeros((k, LANES)), np.zeros((k, LANES))
-    weight = np.zeros(LANES)
-    used, lanes = _fill_lanes(rows, copies, re, im, weight)
-    lanes = min(LANES, (lanes + _VECTOR - 1) // _VECTOR * _VECTOR)  # spare lanes have no weight
-    patterns = 1
-    for i in range(used, count):
-        patterns *= _free_copies(copies, i) + 1
-    before_re, before_im = np.empty((k + 1, LANES)), np.empty((k + 1, LANES))
-    after_re, after_im = np.empty(LANES), np.empty(LANES)
-    sum_re, sum_im = np.zeros((k, LANES)), np.zeros((k, LANES))
-    outer = np.empty(k, np.complex128)
-    for pattern in range(first, min(last, patterns)):
+    used, blocks = _fill_lanes(work, rows, copies)
+    sums, before = blocks * (k + 1), 2 * blocks * (k + 1)
+    zero = spread(0j)
+    for pattern in range(first, last):
         # Each digit of the pattern, in a mixed radix, counts the minus signs among a row's copies.
         for j in range(k):
             outer[j] = 0
-        digits = pattern
-        binomial = 1.0
+        digits, binomial = pattern, 1.0
         for i in range(used, count):
-            free = _free_copies(copies, i)
-            flipped = digits % (free + 1)
-            digits //= free + 1
+            free = copies[i] - (i == 0)
+            digits, flipped = divmod(digits, free + 1)
             for f in range(flipped):
                 binomial *= (f - free) / (f + 1)
+            signs = free - 2.0 * flipped
             for j in range(k):
-                outer[j] += (free - 2.0 * flipped) * rows[i, j]
+                outer[j] += complex(signs * rows[i, j].real, signs * rows[i, j].imag)
+        if digits:  # past the end
+            break
 
-        for lane in range(lanes):
-            before_re[0, lane], before_im[0, lane] = binomial * weight[lane], 0.0
-            after_re[lane], after_im[lane] = 1.0, 0.0
-        for j in range(k - 1):  # before[j + 1] = before[j] × column j
-            u = outer[j]
-            column_re, column_im = re[j], im[j]
-            xr, xi = before_re[j], before_im[j]
-            yr, yi = before_re[j + 1], before_im[j + 1]
-            for lane in range(lanes):
-                ar, ai = column_re[lane] + u.real, column_im[lane] + u.imag
-                yr[lane], yi[lane] = xr[lane] * ar - xi[lane] * ai, xr[lane] * ai + xi[lane] * ar
-        for j in range(k - 1, -1, -1):  # sum[j] += before[j] × after, then after ×= column j
-            u = outer[j]
-            column_re, column_im = re[j], im[j]
-            xr, xi = before_re[j], before_im[j]
-            yr, yi = sum_re[j], sum_im[j]
-            for lane in range(lanes):
-                br, bi = after_re[lane], after_im[lane]
-                ar, ai = column_re[lane] + u.real, column_im[lane] + u.imag
-                yr[lane] += xr[lane] * br - xi[lane] * bi
-                yi[lane] += xr[lane] * bi + xi[lane] * br
-                after_re[lane], after_im[lane] = br * ar - bi * ai, br * ai + bi * ar
+        for block in range(0, sums, k + 1):
+            product = plus_product(zero, spread(binomial), load(work, block + k))
+            for j in range(k):
+                store(work, before + j, product)
+                product = plus_product(zero, product, plus(load(work, block + j), spread(outer[j])))
+            after = spread(1.0)
+            for j in range(k - 1, -1, -1):
+                total = load(work, sums + block + j)
+                store(work, sums + block + j, plus_product(total, load(work, before + j), after))
+                after = plus_product(zero, after, plus(load(work, block + j), spread(outer[j])))
 
-    result = np.zeros(k, np.complex128)
     for j in range(k):
-        for lane in range(lanes):
-            result[j] += complex(sum_re[j, lane], sum_im[j, lane])
-    return result
+        total = zero
+        for block in range(blocks):
+            total = plus(total, load(work, sums + block * (k + 1) + j))
+        outer[j] = sum_of_lanes(total)
