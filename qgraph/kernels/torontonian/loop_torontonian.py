@@ -147,8 +147,8 @@ def _walk(
     rows, columns = (tree.detector_of_row[each] for each in np.tril_indices(tree.sizes[0]))
     parts = parts.copy()
     parts[:, :, 1:] *= (is_included[:, rows] & is_included[:, columns])[:, :, None]
-    sizes, listed = np.array(tree.sizes[depth:]), max(0, tree.free - depth)
-    sums, magnitudes = walk(_into_lanes(parts), sizes, listed, largest_exponent, (0,) * words)
+    sizes, listed = tree.sizes[depth:], max(0, tree.free - depth)
+    sums, magnitudes = walk(_into_lanes(parts), sizes, listed, largest_exponent, words)
     take_differences(sums, (0,) * words)
     return _out_of_lanes(sums, len(parts)), _out_of_lanes(magnitudes, len(parts))
 

@@ -4,11 +4,13 @@ A *slot* of the array `work` holds the determinant so far, and then what is left
 """
 
 import math
+from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from numpy import ndarray
 
-from ..jit import kernel
+from ..jit import kernel, subroutine
 from .multiword_jit import (
     MultiWord,
     add_to_floats,
@@ -22,14 +24,14 @@ from .multiword_jit import (
     scaled,
     store,
 )
-from .subsets import LANES
+from .subsets import LANES, entry_count
 
 # An exponent below 1 is halved this often. Its Taylor series then gains a word every five terms.
 _HALVINGS = 8
 _TERMS_PER_WORD = 5
 
 
-@kernel
+@subroutine
 def _reciprocal(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
     """1/value. Each Newton step doubles the number of correct words."""
     found = rough_reciprocal(value)
@@ -41,7 +43,7 @@ def _reciprocal(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
     return found
 
 
-@kernel
+@subroutine
 def _inverse_root(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
     """1/√value, by Newton's method too."""
     found = rough_reciprocal(rough_root(value))
@@ -54,19 +56,19 @@ def _inverse_root(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
     return found
 
 
-@kernel
-def _inverse_factorials(words: tuple[int, ...]) -> ndarray:
-    """1/1!, 1/2!, …"""
-    table = np.empty((_TERMS_PER_WORD * len(words), len(words), LANES))
-    value = constant(1.0, words)
-    for n in range(len(table)):
-        inverse = _reciprocal(constant(n + 1.0, words), words)
-        value = plus_product(constant(0.0, words), value, inverse)
-        store(table, n, value)
+@cache
+def _inverse_factorials(words: int) -> ndarray:
+    """1/1!, 1/2!, … as (n, word, lane)."""
+    table = np.empty((_TERMS_PER_WORD * words, words, LANES))
+    for n, value in enumerate(table, start=1):
+        rest = Fraction(1, math.factorial(n))
+        for word in value:
+            word[:] = float(rest)
+            rest -= Fraction(float(rest))
     return table
 
 
-@kernel
+@subroutine
 def _exponential(
     value: MultiWord, squarings: int, series: ndarray, words: tuple[int, ...]
 ) -> MultiWord:
@@ -85,9 +87,8 @@ def _exponential(
     return found
 
 
-@kernel
 def walk(
-    parts: ndarray, sizes: ndarray, listed: int, largest_exponent: float, words: tuple[int, ...]
+    parts: ndarray, sizes: list[int], listed: int, largest_exponent: float, words: int
 ) -> tuple[ndarray, ndarray]:
     """Signed sums of det(M_S)^(−1/2)·exp(−corner), and the plain sums of the same terms.
 
@@ -95,21 +96,38 @@ def walk(
     always eliminated, and `sizes` then falls by each detector's rows. The results are
     (group, subset of the first `listed` detectors, …, lane), summed over subsets of the others.
     """
-    groups, entries, part_count, _ = parts.shape
-    whole = int(math.sqrt(2 * entries))
-    depth = len(sizes) - 1
-    slots = np.zeros(depth + 2, np.int64)
-    slots[1] = 1 + entries
-    for level in range(depth):
-        slots[level + 2] = slots[level + 1] + 1 + sizes[level] * (sizes[level] - 1) // 2
-    work = np.empty((slots[-1], len(words), LANES))
-    latest = np.zeros(depth + 1, np.int64)  # the slot that each level starts from
-    sums = np.zeros((groups, 1 << listed, len(words), LANES))
+    groups, entries = parts.shape[:2]
+    slots = np.cumsum([0, 1 + entries] + [1 + entry_count(size - 1) for size in sizes[:-1]])
+    work = np.empty((slots[-1], words, LANES))
+    latest = np.zeros(len(sizes), np.int64)  # the slot that each level starts from
+    sums = np.zeros((groups, 1 << listed, words, LANES))
     magnitudes = np.zeros((groups, 1 << listed, LANES))
-    series = _inverse_factorials(words)
     squarings = math.ceil(math.log2(max(1.0, largest_exponent)))
-    zero = constant(0.0, words)
+    series = _inverse_factorials(words) if sizes[-1] else None  # None compiles no exponential
+    rows = np.array([math.isqrt(2 * entries), *sizes])
+    _walk(
+        parts, rows, listed, squarings, series, slots, latest, work, sums, magnitudes, (0,) * words
+    )
+    return sums, magnitudes
 
+
+@kernel
+def _walk(
+    parts: ndarray,
+    rows: ndarray,
+    listed: int,
+    squarings: int,
+    series: ndarray | None,
+    slots: ndarray,
+    latest: ndarray,
+    work: ndarray,
+    sums: ndarray,
+    magnitudes: ndarray,
+    words: tuple[int, ...],
+) -> None:
+    groups, entries, part_count, _ = parts.shape
+    depth = len(rows) - 2
+    zero = constant(0.0, words)
     for group in range(groups):
         store(work, 0, constant(1.0, words))
         for entry in range(entries):
@@ -124,20 +142,18 @@ def walk(
             # Counting up includes one more detector, and skips all those after it.
             if subset == 0:
                 level, source, target = -1, 0, 0
-                before = whole
             else:
                 level = depth - 1
                 while not (subset >> (depth - 1 - level)) & 1:
                     level -= 1
                 source, target = latest[level], slots[level + 1]
-                before = sizes[level]
-                if (depth - max(level, listed)) % 2:
+                if (depth - (level if level > listed else listed)) % 2:
                     sign = -sign
             for later in range(level + 1, depth + 1):
                 latest[later] = target
 
             determinant = load(work, source, words)
-            for pivot in range(before - 1, sizes[level + 1] - 1, -1):
+            for pivot in range(rows[level + 1] - 1, rows[level + 2] - 1, -1):
                 row = source + 1 + pivot * (pivot + 1) // 2
                 diagonal = load(work, row + pivot, words)
                 determinant = plus_product(zero, determinant, diagonal)
@@ -157,13 +173,12 @@ def walk(
             store(work, target, determinant)
 
             term = _inverse_root(determinant, words)
-            if sizes[depth] > 0:
+            if series is not None:
                 exponent = scaled(load(work, target + 1, words), -1.0)
                 term = plus_product(zero, term, _exponential(exponent, squarings, series, words))
             place = (group << listed) + (subset >> (depth - listed))
             store(sums, place, plus(load(sums, place, words), scaled(term, sign)))
             add_to_floats(magnitudes, place, term)
-    return sums, magnitudes
 
 
 @kernel
