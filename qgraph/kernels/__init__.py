@@ -10,7 +10,7 @@ Start at `slos`, which applies creation operators one photon at a time, on the F
     wigner          the Wigner function of a density matrix
     panels          Gauss-Legendre quadrature, and Filon's for Fourier transforms
     recurrence_jit  a long, sparse linear recurrence
-    simd_jit        eight complex numbers in vector registers, for permanents and hafnians
+    simd_jit        numbers in vector registers, for permanents, hafnians and torontonians
     sweep_jit       a straight-line program, run over a sweep
 
 A module named *_jit imports numba, so it is imported on first use. `jit` decides when that pays.

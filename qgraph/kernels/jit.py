@@ -21,6 +21,7 @@ from ..support.lazy import no_collections
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+LANES = 8  # numbers that a SIMD kernel takes side by side
 _PATIENCE = 0.5  # seconds; about what importing numba and loading a cached kernel costs
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 

@@ -11,8 +11,8 @@ column j is then value j of a block, plus outer[j]. A block ends with its patter
 import numpy as np
 from numpy import ndarray
 
-from .jit import kernel, subroutine
-from .simd_jit import FLOATS, LANES, load, plus, plus_product, spread, store, sum_of_lanes, zeros
+from .jit import LANES, kernel, subroutine
+from .simd_jit import FLOATS, load, plus, plus_product, spread, store, sum_of_lanes, zeros
 
 _BLOCKS = 16
 _STEPS_BETWEEN_FRESH_SUMS = 64

@@ -19,9 +19,8 @@ import numpy as np
 
 from ...support.limits import capped
 from ...support.tasks import ExecutorLike, checkpoint, run_tasks
-from ..jit import Switch
+from ..jit import LANES, Switch
 
-_BRANCHES_PER_CALL = 8  # one in each lane
 _MANY_TASKS = 4096
 _MOST_CALLS_PER_TASK = 16
 _SECONDS_PER_TERM = 1.5e-9  # for each leaf, and each of the h² terms of a product
@@ -82,8 +81,8 @@ def loop_hafnian(
     root = compiled_tree_root if is_compiled else tree_root
     with np.errstate(all="ignore"):
         table, logarithm, copies, levels, branches = root(matrix, loops, counts)
-    calls = min(math.ceil(branches / _BRANCHES_PER_CALL / _MANY_TASKS), _MOST_CALLS_PER_TASK)
-    size = calls * _BRANCHES_PER_CALL
+    calls = min(math.ceil(branches / LANES / _MANY_TASKS), _MOST_CALLS_PER_TASK)
+    size = calls * LANES
     starts = range(0, branches, size)
     tasks = ((table, copies, levels, n, min(n + size, branches), 0.0) for n in starts)
     parts: Iterator[tuple[np.ndarray, np.ndarray]]

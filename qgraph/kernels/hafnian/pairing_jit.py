@@ -3,8 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from ..jit import kernel, subroutine
-from ..simd_jit import LANES
+from ..jit import LANES, kernel, subroutine
 
 _BALANCING_ROUNDS = 30
 _BALANCED = 0.2  # how far a row's sum may lie from 1

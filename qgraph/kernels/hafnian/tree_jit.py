@@ -14,8 +14,8 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from ..jit import kernel, subroutine
-from ..simd_jit import FLOATS, LANES, load, plus, plus_product, spread, store, sum_of_lanes, zeros
+from ..jit import LANES, kernel, subroutine
+from ..simd_jit import FLOATS, load, plus, plus_product, spread, store, sum_of_lanes, zeros
 
 # The first series of `work` are scratch space. The very first stays zero, and the second holds w, 1
 # and one more value.
@@ -169,7 +169,7 @@ def _flip(work: ndarray, node: int, child: int, rows: int, degree: int, length: 
 def _add_leaf(
     work: ndarray, leaf: int, degree: int, length: int, factor: int, sums: int, powers: int
 ) -> None:
-    """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size to the next value."""
+    """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size just after it."""
     zero = spread(0j)
     derivative, older, old, new, term = 2 * length, 3 * length, 4 * length, 5 * length, length + 2
     for power in range(degree + 1):

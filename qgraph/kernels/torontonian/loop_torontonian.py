@@ -13,7 +13,8 @@ import numpy as np
 
 from ...support.limits import capped
 from ...support.tasks import ExecutorLike, run_tasks
-from .subsets import LANES, Tree, differenced, entry_count
+from ..jit import LANES
+from .subsets import Tree, differenced, entry_count
 
 # For one multiply-add in all lanes, by the number of words.
 _SECONDS = {2: 6e-9, 4: 5e-8, 8: 3e-7}

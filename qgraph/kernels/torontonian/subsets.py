@@ -14,8 +14,6 @@ import numpy as np
 
 from ...support.limits import capped
 
-LANES = 8  # branches of the tree that the kernel walks side by side
-
 # Costs, in multiply-adds.
 _PER_PIVOT = 3
 _PER_ROOT = 5

@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy import ndarray
 
-from ..jit import kernel, subroutine
+from ..jit import LANES, kernel, subroutine
+from ..simd_jit import Vectors, store
 from .multiword_jit import (
-    MultiWord,
     add_to_floats,
     constant,
     load,
@@ -22,9 +22,8 @@ from .multiword_jit import (
     rough_reciprocal,
     rough_root,
     scaled,
-    store,
 )
-from .subsets import LANES, entry_count
+from .subsets import entry_count
 
 # An exponent below 1 is halved this often. Its Taylor series then gains a word every five terms.
 _HALVINGS = 8
@@ -32,7 +31,7 @@ _TERMS_PER_WORD = 5
 
 
 @subroutine
-def _reciprocal(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
+def _reciprocal(value: Vectors, words: tuple[int, ...]) -> Vectors:
     """1/value. Each Newton step doubles the number of correct words."""
     found = rough_reciprocal(value)
     right = 1
@@ -44,7 +43,7 @@ def _reciprocal(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
 
 
 @subroutine
-def _inverse_root(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
+def _inverse_root(value: Vectors, words: tuple[int, ...]) -> Vectors:
     """1/√value, by Newton's method too."""
     found = rough_reciprocal(rough_root(value))
     right = 1
@@ -70,8 +69,8 @@ def _inverse_factorials(words: int) -> ndarray:
 
 @subroutine
 def _exponential(
-    value: MultiWord, squarings: int, series: ndarray, words: tuple[int, ...]
-) -> MultiWord:
+    value: Vectors, squarings: int, series: ndarray, words: tuple[int, ...]
+) -> Vectors:
     """e^value, for |value| up to 2^squarings. Small arguments go by eˣ − 1, to keep the digits."""
     zero = constant(0.0, words)
     small = scaled(value, 1.0 / (1 << (squarings + _HALVINGS)))
