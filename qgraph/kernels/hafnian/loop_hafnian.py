@@ -111,4 +111,5 @@ def _partial_sums(
     from .tree_jit import partial_sums
 
     checkpoint()
-    return partial_sums(table, copies, levels, first, last, turn)
+    is_plain = max(copies.tolist()) == 1 and len(table) == 2 * len(copies) + 1
+    return partial_sums(table, copies, levels, first, last, turn, None if is_plain else True)

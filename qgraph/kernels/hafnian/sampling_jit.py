@@ -47,10 +47,10 @@ def polynomials(
             own[row, 0], own[row, 1] = loops[shot, row], matrix[mode, row]
         table, logarithms[shot] = balanced_table(matrix, own, counts[shot], pairs)
         levels, branches = shared_levels(copies)
-        sums, sizes = partial_sums(table, copies, levels, 0, branches, 0.0)
+        sums, sizes = partial_sums(table, copies, levels, 0, branches, 0.0, True)
         again = sums
-        if copies.max() > _SURELY_STABLE:
-            again, _ = partial_sums(table, copies, levels, 0, branches, CHECK_TURN)
+        if copies[1 if len(copies) > 1 else 0] > _SURELY_STABLE:  # the most copies
+            again, _ = partial_sums(table, copies, levels, 0, branches, CHECK_TURN, True)
         for m in range(photons + 1):
             values[shot, m] = sums[m]
             errors[shot, m] = _ROUNDING * sizes[m] + NOISE_MARGIN * abs(again[m] - sums[m])

@@ -122,6 +122,7 @@ def _eliminate(
     degree: int,
     length: int,
     is_repeated: bool,
+    general: bool | None,
     first_row: int,
     diagonals: int,
 ) -> None:
@@ -132,7 +133,7 @@ def _eliminate(
     """
     q = p + 1
     weight, one = length, length + 1
-    if is_repeated:
+    if general is not None and is_repeated:
         _invert_pair(work, node, child, p, degree, length)
     else:
         twice = plus(load(work, weight), load(work, weight))
@@ -144,7 +145,7 @@ def _eliminate(
     for j in range(first_row, p):
         jp, jq = row_p + j * length, row_q + j * length
         u, v = jq, jp
-        if is_repeated:
+        if general is not None and is_repeated:
             u, v = 5 * length, 6 * length
             _add_products(work, u, _ZERO, 2 * length, jp, 3 * length, jq, one, degree)
             _add_products(work, v, _ZERO, 3 * length, jp, 4 * length, jq, one, degree)
@@ -167,7 +168,14 @@ def _flip(work: ndarray, node: int, child: int, rows: int, degree: int, length: 
 
 @subroutine
 def _add_leaf(
-    work: ndarray, leaf: int, degree: int, length: int, factor: int, sums: int, powers: int
+    work: ndarray,
+    leaf: int,
+    degree: int,
+    length: int,
+    factor: int,
+    sums: int,
+    powers: int,
+    general: bool | None,
 ) -> None:
     """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size just after it."""
     zero = spread(0j)
@@ -186,7 +194,7 @@ def _add_leaf(
             total = plus_product(total, load(work, derivative + power - n), load(work, old + n))
         store(work, old + power, plus_product(zero, spread(1 / power), total))
     for m in range(powers):
-        if m:  # Hermite's recurrence; the coefficient of yᵐ starts at the power ⌈m/2⌉
+        if general is not None and m:  # Hermite's recurrence; yᵐ starts at the power ⌈m/2⌉
             start = (m + 1) // 2
             store(work, term, spread(1 / m))
             store(work, new + start - 1, zero)
@@ -216,12 +224,19 @@ def _fill_weights(weights: ndarray, copies: ndarray, turn: float) -> None:
 
 @subroutine
 def partial_sums(
-    table: ndarray, copies: ndarray, shared: int, first: int, last: int, turn: float
+    table: ndarray,
+    copies: ndarray,
+    shared: int,
+    first: int,
+    last: int,
+    turn: float,
+    general: bool | None,
 ) -> tuple[ndarray, ndarray]:
     """For each power of y, the sum over some branches of the tree, and that of the terms' sizes.
 
     The branches of the first `shared` levels are numbered, and those from `first` up to `last` are
     taken, one in each lane. Every w is rotated by `turn`, which changes only the rounding.
+    `general` may be None if no pair repeats and there is no y: numba then compiles half as much.
     """
     levels, length = len(copies), copies.sum() + 3
     powers = 1 if len(table) == 2 * levels + 1 else 2 * length - 5
@@ -237,6 +252,7 @@ def partial_sums(
         first,
         last,
         turn,
+        general,
         work,
         series,
         length,
@@ -256,6 +272,7 @@ def _walk(
     first: int,
     last: int,
     turn: float,
+    general: bool | None,
     work: ndarray,
     series: int,
     length: int,
@@ -307,11 +324,13 @@ def _walk(
             else:
                 repeats_follow = level + 1 < levels and copies[level + 1] > 1
                 diagonals = p if repeats_follow else spectators
-                _eliminate(work, node, child, p, degree, length, c > 1, first_row, diagonals)
+                _eliminate(
+                    work, node, child, p, degree, length, c > 1, general, first_row, diagonals
+                )
             if level + 1 < levels:
                 level, node, degree = level + 1, child, degree + copies[level + 1]
                 continue
-            _add_leaf(work, child, degree, length, factor, sums, len(totals))
+            _add_leaf(work, child, degree, length, factor, sums, len(totals), general)
             while level >= shared and branch[level] == copies[level]:
                 branch[level] = 0
                 degree -= copies[level]
