@@ -34,7 +34,7 @@ def test_without_the_compiler_a_job_is_done_or_refused():
         print(not any(shots @ np.arange(7) % 7))  # the suppression law
         try:
             fourier = np.fft.fft(np.eye(10)) / math.sqrt(10)
-            qg.sample(fourier, qg.tensor(*[qg.squeezed(0.5)] * 10), 3)
+            qg.sample(fourier, qg.tensor(*[qg.squeezed(0.5)] * 10), 3, seed=1)  # needs a hafnian
         except qg.QGraphError as error:
             print("NUMBA_DISABLE_JIT" in str(error))
     """
