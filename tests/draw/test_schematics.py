@@ -12,12 +12,14 @@ import setups_to_draw as made
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import pyplot
+from matplotlib.colors import to_rgba
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 import qgraph as qg
 from qgraph.optics.components import FILE_TYPES
-from qgraph.optics.schematic.painting import strokes_of
+from qgraph.optics.schematic.geometry import distance_to
+from qgraph.optics.schematic.painting import BEAM, strokes_of
 from qgraph.optics.schematic.picture import scene_of
 from qgraph.optics.setup import netlist_of
 
@@ -209,7 +211,64 @@ def test_a_circuit_keeps_its_modes_in_order_through_a_swap():
 
 def test_a_mesh_of_32_modes_is_two_collections():
     ax = qg.draw.setup(qg.mesh(reference.unitary(32)))
-    assert (len(ax.collections), len(ax.patches), len(ax.texts)) == (2, 0, 64)
+    assert (len(ax.collections), len(ax.patches), len(ax.texts)) == (2, 0, 64 + 2)
+    assert [text.get_text() for text in ax.texts].count("R") == 2  # on one coupler, as a key
+
+
+def crossing_reflections():
+    parts = made.splitters("b1 b2") | {"pbs": qg.PolarizingBeamSplitter()}
+    links = "b1.c-b2.a b1.d-b2.b b2.c-pbs.a b2.d-pbs.b"
+    return made.wired(parts, links, "A=b1.a B=b1.b", "C=pbs.c D=pbs.d")
+
+
+@pytest.mark.parametrize(
+    ("setup", "style", "letters"),
+    [
+        (qg.Circuit(3).place(qg.BeamSplitter(), 2, 0), None, 2),
+        (qg.Circuit(2).place(qg.PolarizingBeamSplitter(), 0, 1), None, 2),
+        (crossing_reflections(), "rails", 3),
+        (made.wired(made.splitters("bs"), "", "A=bs.c", "C=bs.a"), "rails", 2),
+        (made.wired(made.splitters("k"), "k.d-k.b", "in=k.a", "out=k.c"), None, 1),
+        (made.add_drop(), None, 4),
+        (made.coupled_rings(), None, 6),
+        (qg.mesh(reference.unitary(3)), None, 12),
+    ],
+)
+def test_a_coupler_shows_reflection_solid_with_an_r_and_transmission_dashed(setup, style, letters):
+    scene = scene_of(netlist_of(setup), style=style)
+    assert_truthful(setup, scene)
+    ax = qg.draw.setup(setup, style=style)
+    symbols = ax.collections[1]
+    lines = [
+        path.vertices @ (1, 1j) * scene.unit
+        for path, colour in zip(symbols.get_paths(), symbols.get_edgecolors())
+        if tuple(colour) == to_rgba(BEAM)
+    ]
+    marks = [complex(*x.get_position()) * scene.unit for x in ax.texts if x.get_text() == "R"]
+    assert len(marks) == letters
+    guides = {lead.end: lead.path for lead in scene.leads}
+    guides |= {beam.link.first: beam.path for beam in scene.beams}
+    guides |= {beam.link.second: beam.path[::-1] for beam in scene.beams}
+
+    def entry(name, port):
+        """Where the beam of a port meets a line of the symbol."""
+        pose = scene.poses[name]
+        outward = pose.anchors[port].direction
+        return next(
+            z
+            for z in np.ravel(lines)
+            if abs(z - pose.centre) < abs(pose.half)
+            and ((z - pose.centre) / outward).real > 0.9 * pose.half.real
+            and any(distance_to(z, *step) < 1e-6 for step in pairwise(guides[name, port]))
+        )
+
+    for name in (name for name, pose in scene.poses.items() if "a" in pose.anchors):
+        for source, target, amplitude in qg.BeamSplitter(0.36).amplitudes():
+            ends = entry(name, source), entry(name, target)
+            pieces = [x for x in lines if all(distance_to(z, *ends) < 1e-6 for z in x)]
+            is_reflected = complex(amplitude) == approx(0.6)
+            assert len(pieces) == 1 if is_reflected else len(pieces) > 2
+            assert any(distance_to(z, *ends) < 2 for z in marks) == is_reflected
 
 
 def test_each_type_has_a_symbol_of_its_own():

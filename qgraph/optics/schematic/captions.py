@@ -14,9 +14,16 @@ from ..components import Component, MechanicalMode, Resonator, WavePlate
 from ..components.base import given_arguments, is_zero
 from ..components.resonator import ModeCoupling, rates_of
 
-Role: TypeAlias = Literal["name", "value", "input", "output", "port"]
+Role: TypeAlias = Literal["name", "value", "input", "output", "port", "symbol"]
 
-_FONT_SIZES: dict[Role, float] = {"name": 10, "value": 8.5, "input": 10, "output": 10, "port": 7}
+_FONT_SIZES: dict[Role, float] = {
+    "name": 10,
+    "value": 8.5,
+    "input": 10,
+    "output": 10,
+    "port": 7,
+    "symbol": 7.5,
+}
 _LINE_SPACING = 1.25
 _LONGEST_NAME = 40
 _LONGEST_VALUE = 22

@@ -15,8 +15,8 @@ import numpy as np
 from ...symbolic.types import FloatArray
 from .captions import Role, TextLine, height_of, named
 from .geometry import Path, along, length_of, rounded, unit
-from .scene import Pose, Scene
-from .wiring import BOXES, COUPLERS, SPLITTERS, port_name
+from .scene import Pose, Scene, size_of
+from .wiring import BOXES, COUPLERS, REFLECTED, SPLITTERS, TRANSMITTED, PartPort, port_name
 
 INK = "#22272e"
 BEAM = "#d62f2f"
@@ -39,8 +39,13 @@ _LARGEST_INCHES = 40.0
 _BEAM_WIDTH = 1.4
 _HEAD = 7.5
 # The length of a dash, its colour and its width: dashed and dotted, to tell them apart in grey.
-_COUPLING_LINES = {"exchange": (4.5, "#1f5fa8", 1.3), "pair": (1.5, "#7d55b8", 1.8)}
+_DASHES = {
+    "exchange": (4.5, "#1f5fa8", 1.3),
+    "pair": (1.5, "#7d55b8", 1.8),
+    "transmission": (2.2, BEAM, 0.7),
+}
 _DASH_GAP = 2.8
+_MOST_LETTERED = 60  # couplers; of more, the first alone has its R, as a key to the rest
 
 
 class Stroke(NamedTuple):
@@ -84,7 +89,7 @@ def _attachment(pose: Pose) -> list[Stroke]:
     if pose.attachment is None:
         return []
     if pose.attachment == "pump":
-        return _coupling_line(_arc(7, -45, 225, 1j * (pose.half.imag + 5)), "pair")
+        return _dashed(_arc(7, -45, 225, 1j * (pose.half.imag + 5)), "pair")
     if pose.kind in SPLITTERS:
         start, outward = -2 + 0j, -1 + 0j
     elif pose.kind in (*BOXES, *COUPLERS):
@@ -99,8 +104,8 @@ def _attachment(pose: Pose) -> list[Stroke]:
     ]
 
 
-def _coupling_line(path: Path, kind: str) -> list[Stroke]:
-    dash, colour, width = _COUPLING_LINES[kind]
+def _dashed(path: Path, kind: str) -> list[Stroke]:
+    dash, colour, width = _DASHES[kind]
     last = length_of(path) - dash
     starts = np.linspace(0, last, 1 + round(abs(last) / (dash + _DASH_GAP)))
     return [
@@ -133,6 +138,7 @@ def _wave(length: float, height: float, periods: float) -> Path:
 
 _FACE = Stroke((-3 - 14j, -3 + 14j), width=1.8)  # the coating, on a mirror's front
 _CELL = 13 + 8j
+_COUPLER = size_of("coupler") - (0.3 + 0.3j)
 _ELLIPSE = Stroke(
     tuple(complex(z.real, 0.3 * z.imag) * cmath.rect(1, 0.45) for z in _arc(9)), "#7d55b8"
 )
@@ -152,11 +158,9 @@ SYMBOLS: dict[str, list[Stroke]] = {
         Stroke((15.5j, -15.5j), width=1.2),
     ],
     "fold": [_block(1.2 + 8j, "#b4bcc6", -1.6, "#7a848f")],
-    "coupler": [_block(7.5 + 5.5j, "#5aa5d655", colour="#3d7fab")],
-    "polarizing coupler": [
-        _block(7.5 + 5.5j, "#9a70d055", colour="#6b4a9c"),
-        Stroke((-7.5 - 5.5j, 7.5 + 5.5j), colour="#6b4a9c"),
-    ],
+    # A coupler hides its guides, and `_strokes` draws the paths of the light in their place.
+    "coupler": [_block(_COUPLER, _GLASS, colour="#3d7fab")],
+    "polarizing coupler": [_block(_COUPLER, _VIOLET, colour="#6b4a9c")._replace(width=1.8)],
     "wire": [],
     "slab": [_block(2.2 + 14j, "#7fb8dd")],
     "space": [_block(7 + 2.5j, "#e3e7eb", colour="#7a848f")],
@@ -206,6 +210,7 @@ _COLOURS: dict[Role, str] = {
     "name": INK,
     "value": "#55606c",
     "port": "#55606c",
+    "symbol": INK,
     "input": "#1a7f37",
     "output": "#b3261e",
 }
@@ -283,7 +288,12 @@ def _strokes(scene: Scene) -> list[Stroke]:
     strokes = [*chain.from_iterable(map(strokes_of, [*folds, *scene.marks, *scene.poses.values()]))]
     for beam in scene.beams:
         if beam.link.coupling:
-            strokes[:0] = _coupling_line(beam.path, beam.link.coupling)
+            strokes[:0] = _dashed(beam.path, beam.link.coupling)
+    for _, path in _coupler_paths(scene, TRANSMITTED):
+        strokes += _dashed(path, "transmission")
+    strokes += [Stroke(x, None, BEAM, _BEAM_WIDTH) for _, x in _coupler_paths(scene, REFLECTED)]
+    for point, kind in _reflection_letters(scene).items():  # a gap in the line, for the letter
+        strokes.append(Stroke(_arc(3.8, centre=point), SYMBOLS[kind][0].fill, width=0))
     for lead in scene.leads:
         tip, inward = along(lead.path[::-1], 0)
         roles = [line.role for line in lead.caption]
@@ -295,6 +305,32 @@ def _strokes(scene: Scene) -> list[Stroke]:
     return strokes + [Stroke(pointer, colour="#9aa3ad", width=0.5) for pointer in pointers]
 
 
+def _coupler_paths(scene: Scene, onto: dict[str, str]) -> list[tuple[Pose, Path]]:
+    """The lines from the ports a and b `onto` others, between the guides at each coupler's edge."""
+    guides = {lead.end: lead.path for lead in scene.leads}
+    for beam in scene.beams:
+        guides |= {beam.link.first: beam.path, beam.link.second: beam.path[::-1]}
+    return [
+        (
+            pose,
+            tuple(along(guides[PartPort(name, x)], pose.half.real)[0] for x in (port, onto[port])),
+        )
+        for name, pose in scene.poses.items()
+        if pose.kind in COUPLERS
+        for port in "ab"
+    ]
+
+
+def _reflection_letters(scene: Scene) -> dict[complex, str]:
+    """Where an R stands, with the kind of its coupler. Reflected paths that cross share one."""
+    paths = _coupler_paths(scene, REFLECTED)
+    letters = {}
+    for pose, path in paths if len(paths) <= 2 * _MOST_LETTERED else paths[:2]:
+        is_crossed = pose.anchors["a"].point != pose.anchors["d"].point
+        letters[pose.centre if is_crossed else sum(path) / 2] = pose.kind
+    return letters
+
+
 def _arrowhead(tip: complex, direction: complex, role: Role) -> Stroke:
     corners = tuple(tip + _HEAD * direction * z for z in (0, -1 + 0.4j, -1 - 0.4j))
     return Stroke(corners, _COLOURS[role], _COLOURS[role], 0.3)
@@ -302,7 +338,7 @@ def _arrowhead(tip: complex, direction: complex, role: Role) -> Stroke:
 
 def _text_lines(scene: Scene) -> list[tuple[complex, TextLine, str]]:
     """Each line with its place and its alignment."""
-    words = []
+    words = [(x, TextLine("R", "symbol"), "center") for x in _reflection_letters(scene)]
     for label in scene.labels:
         top = complex(label.box.centre.real, label.box.top)
         for line in label.caption:

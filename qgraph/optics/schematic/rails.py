@@ -232,7 +232,7 @@ class _Rails:
         return self.pitch * (0.42 + 0.5 * crossed**0.7)
 
     def _width(self, stop: Stop) -> float:
-        half = box_size(stop.part) if stop.part.kind in BOXES else size_of("coupler") / 2
+        half = box_size(stop.part) if stop.part.kind in BOXES else size_of("coupler")
         return _room_for(half + self._bend(stop), stop.part.caption)
 
     def _pass(self, stop: Stop, lane: int, right: float) -> None:
@@ -267,7 +267,7 @@ class _Rails:
             self._step_aside(stop, middle, half.real, bend)
         else:
             upper, lower = ((before or "", after or "") for before, after in stop.lanes.values())
-            pose, flat = coupler(part, centre, upper, lower), size_of("coupler").real / 2
+            pose, flat = coupler(part, centre, upper, lower), size_of("coupler").real
         self.scene.poses[part.name] = pose
         for lane, (before, after) in stop.lanes.items():
             y = -lane * self.pitch

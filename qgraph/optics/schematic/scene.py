@@ -7,7 +7,7 @@ from .captions import Caption, half_size, named
 from .geometry import Path, Rectangle, box_around, box_at, is_horizontal, unit
 from .wiring import BOXES, COUPLERS, SPLITTERS, Link, Part, PartPort, port_name
 
-COUPLER_GAP = 2.5  # from a coupler's centre to each of its guides
+COUPLER_GAP = 5.0  # from a coupler's centre to each of its guides
 _PORT_PITCH = 30
 _HALF_SIZES = {  # along the beam, and across it
     "mirror": 4 + 15j,
@@ -21,7 +21,7 @@ _HALF_SIZES = {  # along the beam, and across it
     "phase and loss": 7 + 4.5j,
     "loss": 6 + 6j,
     "delay": 14 + 15j,
-    "coupler": 8 + 6j,
+    "coupler": 12 + 12j,
 }
 _USUAL_SIZE = 14 + 10j
 _ROUND_SIZE = 13 + 13j
