@@ -10,23 +10,27 @@ from ..support.typesetting.line_breaking import Equation, displayed, tex_width
 from ..support.typesetting.tables import plain_text
 from .edge_routing import RADIUS, Arrow
 from .layout import COLOURS, MAX_EDGES, Vertex, as_graph, drawable_part, lay_out, role_of
-from .stages import RuleRun, as_reduction, stages
+from .stages import as_reduction, stages
 
 _LARGEST_PICTURE = 8000  # in points; TeX's lengths end at 16384
+_NOTE_SIZE = (290, 18)  # in points, of the note on sidebands
 _TEXT_WIDTH = 458  # in points: the article's, and the 4 cm that the preamble adds
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,graphicx,tikz}
 \setlength{\parindent}{0pt}
 \addtolength{\textwidth}{4cm}\addtolength{\hoffset}{-2cm}
+\addtolength{\textheight}{4cm}\addtolength{\voffset}{-2cm}
 % Shrinks what is wider than the page.
 \newsavebox{\fitted}
 \newcommand{\fit}[1]{\sbox{\fitted}{#1}\ifdim\wd\fitted>\linewidth
-  \resizebox{\linewidth}{!}{\usebox{\fitted}}\else\usebox{\fitted}\fi\par\medskip}
+  \resizebox{\linewidth}{!}{\usebox{\fitted}}\else\usebox{\fitted}\fi}
 \begin{document}"""
 
 
 def tikz(system: Graph | Setup) -> str:
     r"""The picture of `graph` as a tikzpicture. It needs the LaTeX packages tikz and amsmath.
+
+    A picture that is too large for the page shrinks to fit it.
 
     Args:
         system: a Graph or a Setup, of at most 200 edges
@@ -35,19 +39,28 @@ def tikz(system: Graph | Setup) -> str:
     \begin{tikzpicture}[x=1pt, y=1pt, >=latex, every node/.style={scale=1}]
     """
     shown, note = drawable_part(as_graph(system))
-    layout = lay_out(shown)
+    layout = lay_out(shown, tex_name)
     scale = min(1.0, _LARGEST_PICTURE / max(layout.width, layout.height))
     options = f"x={scale:.4g}pt, y={scale:.4g}pt, >=latex, every node/.style={{scale={scale:.4g}}}"
     lines = [rf"\begin{{tikzpicture}}[{options}]"]
     for role, colour in COLOURS.items():
         lines.append(rf"\definecolor{{qg{role}}}{{HTML}}{{{colour.upper()}}}")
-    for vertex in layout.vertices:
-        lines.append(_tikz_vertex(vertex))
+    width, height = layout.width, layout.height
+    if note:
+        width, height = max(width, _NOTE_SIZE[0]), height + _NOTE_SIZE[1]
+    # Unlike TikZ's `scale`, that of the canvas also acts on arrowheads and rounded corners.
+    fitting = rf"min(1, \linewidth/{scale * width:.1f}, 0.9*\textheight/{scale * height:.1f})"
+    lines += [
+        rf"\pgfmathsetmacro{{\qgscale}}{{{fitting}}}",
+        rf"\useasboundingbox[scale=\qgscale] (0,0) rectangle {_tikz_point(width, height)};",
+        r"\begin{scope}[transform canvas={scale=\qgscale}]",
+    ]
+    lines += (_tikz_vertex(vertex, scale) for vertex in layout.vertices)
     lines += map(_tikz_arrow, layout.arrows)
     lines += map(_tikz_label, layout.arrows)  # last, since a label may hide lines
     if note:
         lines.append(rf"\node[above right] at {_tikz_point(0, layout.height)} {{{note}}};")
-    lines.append(r"\end{tikzpicture}")
+    lines += [r"\end{scope}", r"\end{tikzpicture}"]
     return "\n".join(lines) + "\n"
 
 
@@ -55,10 +68,10 @@ def _tikz_point(x: float, y: float) -> str:
     return f"({x:.1f},{y:.1f})"
 
 
-def _tikz_vertex(vertex: Vertex) -> str:
+def _tikz_vertex(vertex: Vertex, scale: float) -> str:
     thickness = "thin" if vertex.role == "inner" else "very thick"
     style = (
-        f"draw=qg{vertex.role}, {thickness}, rounded corners={RADIUS - 0.5}pt, "
+        f"draw=qg{vertex.role}, {thickness}, rounded corners={scale * (RADIUS - 0.5):.3g}pt, "
         f"minimum width={vertex.width:.1f}pt, minimum height={2 * RADIUS}pt, inner sep=0"
     )
     return rf"\node[{style}] at {_tikz_point(vertex.x, vertex.y)} {{${tex_name(vertex.name)}$}};"
@@ -135,13 +148,15 @@ def latex(system: Graph | Setup | Reduction, *, pictures: bool = True) -> str:
     else:
         lines.append(_displayed(_weights("Φ", reduction.original)))
 
-    lines.append(r"\section*{Reduction}")
+    # A page ends at a \filbreak unless all up to the next fits, so none may follow a title.
+    lines += [r"\filbreak", r"\section*{Reduction}"]
     for number, stage in enumerate(stages(reduction), start=1):
-        lines.append(_heading(number, stage))
+        lines.append(_heading(number, stage.rule, stage.places(as_drawn=with_pictures)))
         defined = [pair for step in stage.steps for pair in step.definitions.items()]
         lines.append(_displayed([Equation(tex(name), value) for name, value in defined]))
         if with_pictures and _is_drawable(stage.graph):
             lines.append(_picture(stage.graph))
+        lines.append(r"\filbreak")
 
     lines.append(r"\section*{Response}")
     lines.append(_displayed(_weights("Γ", reduction.graph)))
@@ -154,12 +169,12 @@ def _is_drawable(graph: Graph) -> bool:
 
 
 def _picture(graph: Graph) -> str:
-    return rf"\fit{{{tikz(graph).rstrip()}}}"
+    return rf"\par\nopagebreak\medskip\centerline{{{tikz(graph).rstrip()}}}\bigskip"
 
 
-def _heading(number: int, stage: RuleRun) -> str:
-    places = tex_name(stage.places.replace("…", "..."))
-    return rf"\filbreak\fit{{\textbf{{{number}. {stage.rule.capitalize()}:}} ${places}$}}"
+def _heading(number: int, rule: str, places: str) -> str:
+    names = tex_name(places.replace("…", "..."))
+    return rf"\leavevmode\fit{{\textbf{{{number}. {rule.capitalize()}:}} ${names}$}}"
 
 
 def _displayed(equations: list[Equation]) -> str:

@@ -119,7 +119,7 @@ def _rows(panel: Graph | RuleRun) -> list[_TextRow | _GraphRow]:
     """A caption, the definitions of any new weights, and the graph."""
     if isinstance(panel, Graph):
         return [_caption("the graph"), _GraphRow(lay_out(panel))]
-    rows = [_caption(f"{panel.rule}: {panel.places}")]
+    rows = [_caption(f"{panel.rule}: {panel.places(as_drawn=True)}")]
     equations = panel.equations
     for start in range(0, len(equations), _EQUATIONS_PER_LINE):
         line = r",\quad ".join(equations[start : start + _EQUATIONS_PER_LINE])

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -96,12 +97,20 @@ def _sideband_order(vertex: str) -> int:
     return sum(abs(step) for label in labels for step in sideband_steps(label) or ())
 
 
-def lay_out(graph: Graph) -> GraphLayout:
-    """The picture on the smallest grid that is clear, or else on the one with fewest faults."""
+def drawn_name(vertex: str) -> str:
+    """Without the ".out" of a port, also in the numbered copies of a detached vertex."""
+    return re.sub(r"\.out(?=@|†?(_\d+)*$)", "", vertex)
+
+
+def lay_out(graph: Graph, to_math: Callable[[str], str] | None = None) -> GraphLayout:
+    """The picture on the smallest grid that is clear, or else on the one with fewest faults.
+
+    If the names will be written in LaTeX, which can make them longer, `to_math` says how.
+    """
     _require_drawable(graph)
     cells = cells_of(graph)
-    names = {vertex: re.sub(r"\.out(?=@|†?$)", "", vertex) for vertex in graph.vertices}
-    widths = {vertex: _vertex_width(name) for vertex, name in names.items()}
+    names = {vertex: drawn_name(vertex) for vertex in graph.vertices}
+    widths = {vertex: _vertex_width(name, to_math) for vertex, name in names.items()}
     links = [
         LabelledEdge(source, target, tex(x, BRIEF_DIGITS)) for source, target, x in graph.edges
     ]
@@ -140,8 +149,9 @@ def _require_drawable(graph: Graph) -> None:
         )
 
 
-def _vertex_width(name: str) -> float:
-    return max(2 * RADIUS, typeset(name, is_math=False).width + _NAME_PADDING)
+def _vertex_width(name: str, to_math: Callable[[str], str] | None) -> float:
+    text = typeset(to_math(name), is_math=True) if to_math else typeset(name, is_math=False)
+    return max(2 * RADIUS, text.width + _NAME_PADDING)
 
 
 def _column_sizes(

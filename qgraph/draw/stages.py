@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..graph.graph import Graph, Reduction, Step
 from ..support.errors import listing
 from ..support.typesetting.latex import tex
-from .layout import as_graph
+from .layout import as_graph, drawn_name
 
 _MOST_LOCATIONS = 6
 
@@ -17,11 +17,11 @@ class RuleRun(NamedTuple):
     rule: str
     steps: list[Step]
 
-    @property
-    def places(self) -> str:
-        """The first few places where the rule was applied."""
+    def places(self, *, as_drawn: bool) -> str:
+        """The first few places where the rule was applied, by their full names or as drawn."""
         joiner = " to " if self.rule == "parallel edges" else ", "
-        return listing((joiner.join(step.vertices) for step in self.steps), _MOST_LOCATIONS)
+        names = (map(drawn_name, x.vertices) if as_drawn else x.vertices for x in self.steps)
+        return listing(map(joiner.join, names), _MOST_LOCATIONS)
 
     @property
     def equations(self) -> list[str]:

@@ -1,4 +1,5 @@
 import itertools
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -73,10 +74,16 @@ def test_reduction_figure():
     )
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-@pytest.mark.parametrize("system", [PAPER, AWKWARD, made.fabry_perot(0.5, phase=0.3)])
-def test_derivation_compiles(system, tmp_path):
-    (tmp_path / "d.tex").write_text(qg.draw.latex(system), encoding="ascii")
+needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+
+
+def article(body):
+    preamble = r"\documentclass{article}\usepackage{amsmath,tikz}"
+    return preamble + r"\begin{document}" + body + r"\end{document}"
+
+
+def pdflatex_log(document, tmp_path):
+    (tmp_path / "d.tex").write_text(document, encoding="ascii")
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "-no-shell-escape", "d.tex"],
         cwd=tmp_path,
@@ -84,6 +91,48 @@ def test_derivation_compiles(system, tmp_path):
         input=b"",
     )
     assert done.returncode == 0, done.stdout[-600:]
+    return done.stdout.decode()
+
+
+@needs_pdflatex
+@pytest.mark.parametrize("system", [PAPER, AWKWARD, made.fabry_perot(0.5, phase=0.3)])
+def test_derivation_compiles(system, tmp_path):
+    assert "Overfull" not in pdflatex_log(qg.draw.latex(system), tmp_path)
+
+
+@needs_pdflatex
+def test_a_wide_or_tall_tikz_picture_shrinks_to_the_page(tmp_path):
+    tall = qg.Graph(range(12), range(12, 24), [(n, n + 12, "t") for n in range(12)])
+    body = "".join(rf"\noindent{qg.draw.tikz(x)}\par" for x in (made.membranes(2), tall))
+    assert "Overfull" not in pdflatex_log(article(body), tmp_path)
+
+
+@needs_pdflatex
+def test_names_that_latex_spells_out_fit_their_vertices(tmp_path):
+    picture = qg.draw.tikz(qg.Graph("ßßß", "a<b=c>d", [("ßßß", "a<b=c>d", "t")]))
+    vertices = re.findall(r"minimum width=([\d.]+)pt.*?\) (\{.*\});", picture)
+    body = "".join(rf"\sbox0{name}\typeout{{name=\the\wd0}}" for _, name in vertices)
+    needed = re.findall(r"name=([\d.]+)pt", pdflatex_log(article(body), tmp_path))
+    assert [float(x) + 4 < float(room) for x, (room, _) in zip(needed, vertices)] == [True, True]
+
+
+def test_a_derivation_names_each_vertex_in_one_way():
+    cavity = made.fabry_perot()
+    drawn = qg.draw.latex(cavity)
+    assert r"detaching:} $\mathrm{m1.back}$" in drawn and r"{$\mathrm{m1.back\_1}$};" in drawn
+    assert ".out" not in drawn
+    assert not any(".out" in text.get_text() for text in qg.draw.reduction(cavity).texts)
+    listed = qg.draw.latex(cavity, pictures=False)
+    assert r"detaching:} $\mathrm{m1.back.out}$" in listed and r"\to \mathrm{m1.back.out}" in listed
+
+
+@needs_pdflatex
+def test_a_title_stays_on_the_page_of_the_first_rule(tmp_path):
+    edges = [(n, n + 4, weight) for n in range(4) for weight in "rt"]
+    document = qg.draw.latex(qg.Graph(range(4), range(4, 8), edges))
+    for words in ("{Reduction", "Parallel edges:"):
+        document = document.replace(words, words + r"\write16{page=\thepage}", 1)
+    assert re.findall(r"page=(\d+)", pdflatex_log(document, tmp_path)) == ["2", "2"]
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")
