@@ -136,7 +136,9 @@ def _canvas(ax: "Axes | None", width: float, height: float) -> "Axes":
     if ax is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=(width / POINTS_PER_INCH, height / POINTS_PER_INCH))
+        figure = pyplot.figure(
+            figsize=(width / POINTS_PER_INCH, height / POINTS_PER_INCH), layout="none"
+        )
         ax = figure.add_axes((0, 0, 1, 1))
     ax.set(xlim=(0, width), ylim=(0, height), aspect="equal")
     ax.set_axis_off()

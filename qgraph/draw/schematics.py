@@ -45,6 +45,6 @@ def setup(
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=figure_size(scene)).add_axes((0, 0, 1, 1))
+        ax = pyplot.figure(figsize=figure_size(scene), layout="none").add_axes((0, 0, 1, 1))
     paint(scene, ax)
     return ax
