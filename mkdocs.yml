@@ -10,6 +10,8 @@ theme:
   highlightjs: false  # it would be fetched from the web
   navigation_depth: 3
 
+extra_css: [style.css]
+
 markdown_extensions:
   - pymdownx.highlight: {noclasses: true}
   - pymdownx.superfences
@@ -36,40 +38,50 @@ plugins:
             show_signature_annotations: true
 
 nav:
-  - index.md
-  - tutorial.md
-  - gallery.md
-  - Topics:
-      - parameters.md
-      - design.md
-      - fitting.md
+  - Start:
+      - index.md
+      - tutorial.md
+      - gallery.md
+  - Build a setup:
+      - cavities.md
       - meshes.md
-      - pictures.md
-      - closed_forms.md
-      - light.md
-      - squeezers.md
       - resonators.md
-      - signals.md
-      - optomechanics.md
+      - polarization.md
+      - sidebands.md
+      - time_bins.md
+      - modes.md
+  - Count photons:
+      - photon_statistics.md
+      - light.md
       - joint_spectra.md
       - sources.md
       - time_resolved.md
       - feed_forward.md
-      - modes.md
-      - polarization.md
-      - sidebands.md
-      - time_bins.md
       - qubits.md
-      - measured.md
+  - Compute noise:
+      - squeezers.md
+      - signals.md
+      - optomechanics.md
+  - Design and analyse:
+      - parameters.md
+      - metrology.md
+      - optimization.md
+      - fitting.md
+      - closed_forms.md
+      - pictures.md
+  - Import and save:
       - finesse.md
-      - other_tools.md
       - netlists.md
-  - Reference:
-      - conventions.md
+      - other_tools.md
+      - measured.md
+      - saving.md
       - files.md
       - command.md
+  - Look up:
+      - conventions.md
       - api.md
       - reference.md
+      - accuracy.md
       - performance.md
   - Background:
       - paper.md

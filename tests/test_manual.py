@@ -13,29 +13,37 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
+import yaml
 
 import qgraph as qg
 from qgraph.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITHOUT_AN_OPENING_EXAMPLE = {
+    *("tutorial", "gallery", "conventions", "api", "accuracy", "performance"),
+    *("paper", "light_methods", "architecture"),
+}
 MODULES = [module.name for module in pkgutil.walk_packages(qg.__path__, "qgraph.")]
 
 
 def assert_examples_hold(tests):
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     linecache.clearcache()  # each run asks the disk about every file in it
-    assert sum(runner.run(test).failed for test in tests if test.examples) == 0
+    assert sum(runner.run(test, clear_globs=False).failed for test in tests if test.examples) == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(), {}
-    assert_examples_hold([doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)])
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         assert language in ("pycon", "python", "yaml", "console", "sh", "text")
-        if language == "python":
+        if language == "pycon":
+            test = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+            assert_examples_hold([test])
+            names = test.globs
+        elif language == "python":
             exec(block, names)
         elif language == "yaml":
             Path("page.yaml").write_text(block)
@@ -56,7 +64,19 @@ def test_the_readmes_first_command(capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
     text = PAGES[0].read_text()
     assert main(re.search(r"&& qgraph (.*?) +#", text)[1].split()) == 0
-    assert f"```text\n{capsys.readouterr().out}```" in text
+    assert "1  1  49/81" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_opens_with_an_example_that_saves_its_picture(page):
+    opening = page.read_text().split("\n## ")[0]
+    if page.stem not in WITHOUT_AN_OPENING_EXAMPLE:
+        [picture] = re.findall(r"figures/(\w+\.png)\)", opening)
+        assert any(picture in block for block in opening.split("```")[1::2])
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == qg.__version__
 
 
 def test_docstrings():

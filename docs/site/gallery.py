@@ -22,7 +22,7 @@ import qgraph as qg
 ROOT = Path(__file__).parents[2]
 PLOTS = vars(gallery_photons) | vars(gallery_waves)
 PLOT_INCHES, WIDEST_SYSTEM, TALLEST_SYSTEM = (4.2, 2.9), 6.2, 4.2
-DPI, COLOURS, GAP = 100, 128, 16
+DPI, COLOURS, GAP = 150, 128, 24
 
 
 def run(path):

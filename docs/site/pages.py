@@ -4,6 +4,7 @@ import inspect
 import re
 from pathlib import Path
 
+from latex2mathml.converter import convert
 from mkdocs.structure.files import File, InclusionLevel
 
 import qgraph as qg
@@ -40,7 +41,13 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, **_):
-    """A link to an example leads to its page."""
+    """Equations become MathML, which needs no script. A link to an example leads to its page."""
+    markdown = re.sub(
+        r"^\$\$(.+)\$\$$",
+        lambda found: f"<div>{convert(found[1], display='block')}</div>",
+        markdown,
+        flags=re.MULTILINE,
+    )
     return re.sub(r"\]\((?:\.\./)?(examples/[\w.]+)\)", r"](\1.md)", markdown)
 
 
@@ -54,7 +61,10 @@ def reference():
     for name, title in SUBMODULES.items():
         module = getattr(qg, name)
         entries[title] += [getattr(module, member) for member in module.__all__]
-    lines = ["# Reference", "Every public name, from its docstring. [API](api.md) is the overview."]
+    lines = [
+        "# Reference",
+        "Every public name, from its docstring. [All names](api.md) is the overview.",
+    ]
     for title, members in entries.items():
         lines.append(f"## {title}")
         for public in sorted(members, key=lambda public: public.__name__.lower()):

@@ -131,6 +131,9 @@ def lambdify(result: object, parameters: Parameters | None = None) -> NumpyFunct
     Where the result knows its setup, values that are unphysical or break an assumed r² + t² = 1
     are refused. A bare expression or matrix knows none, and nothing is checked.
 
+    A condition is checked only if all its symbols are arguments, and never for a setup with a
+    Squeezer or for the symbols of states and detectors.
+
     Args:
         result: an expression, a matrix, or any result of qgraph
         parameters: the arguments in order, as "R phi" or a list of names or symbols. By default

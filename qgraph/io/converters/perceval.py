@@ -96,6 +96,10 @@ def to_perceval(
     Input n and output n become mode n. H and V of a port share one mode, and each sideband or time
     bin has its own, in the response's order. This needs the extra "perceval".
 
+    A polarised product state becomes one term, if each mode holds one polarisation or two
+    orthogonal ones. Any other, such as a Bell state, becomes a StateVector along H and V, which
+    Perceval 1.3 holds but may not simulate.
+
     Args:
         thing: a system at one value of every parameter, or a normalised state without symbols
         loss_modes: Perceval's circuits are lossless. With this, any passive response is completed
@@ -233,6 +237,10 @@ def from_perceval(
     """A Response from a Perceval circuit, or a State or MixedState from a Perceval state.
 
     Mode n becomes the port "n", with labels as in "0@H@t0". This needs the extra "perceval".
+
+    Photons whose polarisations are not orthogonal are written along H and V, and the state is
+    normalised. Perceval holds their angles to about 1e-7; multiples of π/4 are read exactly. Delay
+    lines start empty, and light past the last bin is lost.
 
     Args:
         thing: a circuit, whose free parameters become symbols; a Processor or Experiment that has

@@ -46,6 +46,11 @@ def read_joint_spectrum(
 ) -> JointSpectrum:
     """A `JointSpectrum` from a file. What could be read in two ways is refused.
 
+    A header such as "f (GHz), g (GHz), re, im" gives the unit and the quantity. In an .npz file the
+    axes may also be called signal and idler. A flat phase usually overrates the purity. An
+    ambiguous 1,234 is read with decimals and a warning, but is an error if its column also has
+    plain integers (except for 1.234 between tabs).
+
     Args:
         path: an .npz file with the arrays f, g and amplitudes; or a table in text, .npy or .xlsx.
             That is a grid with f down its first column and g along its first row, or it has the

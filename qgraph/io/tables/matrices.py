@@ -58,6 +58,18 @@ def read_matrix(path: str | Path) -> NDArray[np.complexfloating] | sp.Matrix:
     Titles, headers, row names, sizes and totals are dropped. What could be read in two ways is
     refused. A binary file in single precision gives complex64, so that its rounding stays known.
 
+    Rows are outputs and columns are inputs, in order; their names are not read. The file may be:
+
+    - .npy, .npz (also sparse), .mtx, or .mat up to version 7. Save a 7.3 file again with -v7.
+    - .xlsx with one sheet, which needs the extra `excel`. A formula gives its saved value.
+    - text as numpy, qutip, sympy, MATLAB, Octave, Mathematica, Julia, C++, Fortran, R, pandas or a
+      spreadsheet print or save it, with a row on each line.
+
+    Numbered rows and columns are skipped if the header's first cell is empty or a word. Unmarked
+    numbering or totals that would give the matrix gain are an error: if they are data, put the
+    matrix in brackets. So are "..." for omitted entries, "(0.6)" for a negative number, a second
+    matrix, and real and imaginary parts under separate headers.
+
     Args:
         path: a table or a bracketed matrix in text, or a .npy, .npz, .mat, .mtx or .xlsx file with
             one matrix. The content tells which, whatever the name ends in.

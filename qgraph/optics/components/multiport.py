@@ -132,6 +132,13 @@ class Multiport(Component):
 
         Each port keeps its reference impedance, and a connection between unequal ones reflects.
 
+        - Versions 1.0 to 2.1 are read, with full or triangular matrices. Y, Z, H and G parameters
+          are converted to S. Noise data are skipped, and mixed-mode files are an error.
+        - Frequencies are sorted. Of a repeated one the first row is used, with a warning if the
+          rows differ, and an error if they differ by over 1% of the largest entry.
+        - HFSS's "! Port Impedance" comments overrule R. They may be complex and change with
+          frequency, and refer to travelling waves.
+
         Args:
             path: a Touchstone file of version 1 or 2, such as "cable.s2p"
             conjugate: whether to conjugate its values. Network analysers write time as e^{+iωt}:
@@ -157,6 +164,12 @@ class Multiport(Component):
         """S-parameters in Lumerical's text format, at the frequency c/wavelength + detuning.
 
         The file's "port 1", "port 2", … become p1, p2, ….
+
+        Each block has a header that names the output first, and rows of frequency in Hz, magnitude
+        and phase in radians. An entry without a block is 0. Ports that are not numbered keep the
+        file's order. A group delay τ in a header adds the phase 2πτ(f − f_c), for the middle f_c of
+        the band. Parameter sweeps, "modulation" blocks and tables without headers are not
+        supported.
 
         Args:
             path: a file for an N-port element, such as "coupler.sparam"
