@@ -39,6 +39,7 @@ from ..symbolic.conjugation import conjugated
 from ..symbolic.parse import symbol
 from ..symbolic.types import Scalar
 
+_TRUNCATION = "vacuum "
 _VARIANCES = "the variances"
 _ROUNDING = 1e-13  # of 1 − SS†
 
@@ -108,7 +109,7 @@ def noise_sources(network: Network, beyond: Sequence[str]) -> NoiseSources:
 
 def _name_of(loss: LossChannel) -> str:
     place = loss.name.removesuffix(DAGGER)
-    return f"vacuum {place}" if loss.is_truncation else f"loss {place}"
+    return f"{_TRUNCATION}{place}" if loss.is_truncation else f"loss {place}"
 
 
 def _open_port(vertex: str) -> str:
@@ -192,6 +193,8 @@ class SmallSignal:
         if self._exact:
             return lost
         if np.any(lost.value < -(_ROUNDING**0.5) * whole.value):
+            if name.startswith(_TRUNCATION):  # a Bessel series that is cut short has a little gain
+                return lost
             raise QGraphError(
                 f"The {name} is negative: that part amplifies, and its noise is not known. "
                 "Use a Squeezer for gain, or passive=True for measured data."

@@ -38,6 +38,7 @@ from .sidebands import (
     modulation_frequencies,
     rising_orders,
     up_to,
+    warn_of_crossings,
     with_choice,
 )
 
@@ -101,7 +102,7 @@ class Networks:
         entering: Collection[str],
     ) -> ScatteringMatrix | None:
         values = {**defaults, **given}
-        hertz, drives = in_hertz(self._frequencies, values), self._drives_by_frequency
+        hertz, drives = self._hertz(values), self._drives_by_frequency
         is_automatic = self._options.sidebands is None
         combs = (self._comb(hertz, *each) for each in rising_orders(drives, values, entering))
         comb = next(combs) if is_automatic else self._given_comb(hertz)
@@ -139,12 +140,16 @@ class Networks:
         """Only the sidebands depend on the values."""
         if not self._frequencies:
             return self._with_comb(NO_SIDEBANDS)
-        hertz = in_hertz(self._frequencies, {**defaults(), **given})
+        hertz = self._hertz({**defaults(), **given})
         if self._options.sidebands is not None:
             return self._with_comb(self._given_comb(hertz))
         self._refuse_orders_without_cutoff()
         drives = self._drives_by_frequency
         return enough_sidebands(self._with_orders(hertz), drives, defaults(), given)
+
+    def _hertz(self, values: _Values) -> tuple[float, ...]:
+        warn_of_crossings(self._frequencies, values)
+        return in_hertz(self._frequencies, values)
 
     def _with_orders(self, hertz: Sequence[float]) -> WithOrders:
         return lambda orders, trimmed: self._with_comb(self._comb(hertz, orders, trimmed))

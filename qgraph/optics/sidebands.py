@@ -5,11 +5,12 @@ further, so the power that is left out is then computed, and more are kept until
 """
 
 import math
+import warnings
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..network.bound_system import BoundSystem
 from ..network.conditions import Condition
 from ..network.network import Edge, Network
 from ..network.optomechanics import with_fixed_mirrors
-from ..network.parameters import Value, formulas_among, written_out
+from ..network.parameters import Value, arrays_among, formulas_among, written_out
 from ..network.sidebands import sidebands_of
 from ..response.sidebands import (
     NEGLIGIBLE_TRUNCATION,
@@ -27,8 +28,8 @@ from ..response.sidebands import (
     holds_the_light,
     unrelated_frequency,
 )
-from ..response.values import value_of
-from ..support.errors import QGraphError, brief
+from ..response.values import value_of, values_of
+from ..support.errors import QGraphError, brief, listing
 from ..support.ports import CARRIER, sideband_steps
 from ..symbolic.parse import substitute
 from ..symbolic.scalars import bessel, to_complex
@@ -80,6 +81,28 @@ def in_hertz(frequencies: Sequence[Scalar], values: Mapping[str, Value]) -> tupl
             "sidebands. For a fixed phase, use a Space."
         )
     return found
+
+
+def warn_of_crossings(frequencies: Sequence[Scalar], values: Mapping[str, Value]) -> None:
+    """Sidebands that are distinct modes over a sweep do not interfere where they meet."""
+    if len(frequencies) < 2 or not arrays_among(values):
+        return
+    hertz = values_of(frequencies, values)
+    if hertz is None or hertz.ndim < 2:
+        return
+    hertz = hertz.real.reshape(-1, len(frequencies))
+    units = np.eye(len(frequencies), dtype=int)
+    moves = [0 * units[0], *units, *-units]
+    for steps in {tuple(np.sum(x, axis=0)) for x in combinations_with_replacement(moves, 3)}:
+        meets = np.abs(hertz @ steps) <= SAME_FREQUENCY * np.abs(hertz).max()
+        if meets.any() and not meets.all():
+            warnings.warn(
+                f"Sidebands coincide at a point of this sweep, where the modulation frequencies "
+                f"are {listing(hertz[meets.argmax()].tolist())} Hz. The result there leaves out "
+                "their interference. Compute that point on its own.",
+                stacklevel=2,
+            )
+            return
 
 
 def _simplest_first(steps: Steps) -> tuple[int, ...]:

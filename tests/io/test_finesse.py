@@ -109,6 +109,7 @@ def random_model(seed):
     def surface(kind, name):
         T, loss = 10 ** rng.uniform(-3, -0.3), 10 ** rng.uniform(-6, -2)
         angle = f" alpha={rng.uniform(-40, 40)}" if kind == "bs" else ""
+        angle += " imaginary_transmission=false" * (name in ("b2", "m2") and seed % 2)
         return f"{kind} {name} T={T} L={loss} phi={rng.uniform(-180, 180)}{angle}"
 
     lines = [surface("bs", x) for x in ("b1", "b2")] + [surface("m", x) for x in ("m1", "m2", "m3")]
@@ -161,6 +162,21 @@ def test_any_two_of_R_T_and_L(given):
     assert list(converted.run().values()) == pytest.approx(expected, abs=3e-16)
     response = converted.setup.response(outputs=["m1.front.out", "m1.p2.o"])
     assert np.abs(response.matrix[:, 0]) ** 2 == pytest.approx(expected, abs=3e-16)
+
+
+@pytest.mark.parametrize("modulator", ["midx=0.4 order=2", "midx=1.08 order=3"])
+def test_noise_behind_a_deep_modulation_and_mixers_with_no_beat(modulator):
+    text = f"fsig(1)\nlaser L\nmod eom f=15M {modulator}\nm m1 R=0.9 T=0.1\nm m2 R=0.99 T=0.01\n"
+    text += "link(L, eom, m1, 1, m2)\nsgen drive m2.mech.z\nqnoised noise m1.p1.o\n"
+    text += "qnoised1 off m1.p1.o f=4M phase=0\npd2 silent m1.p1.o f1=4M phase1=0 f2=fsig"
+    assert_same(parsed(text), relative=1e-7)
+
+
+def test_a_sweep_through_equal_frequencies_warns_and_makes_no_power():
+    model = parsed("laser L\nmod a 10M 0.3\nmod b 15M 0.2\nlink(L, a, b)\npd out b.p2.o")
+    with pytest.warns(UserWarning, match="Sidebands coincide"):
+        found = qg.from_finesse(model).run({model.b.f: [7e6, 10e6], "fsig.f": 1})["out"]
+    assert found == pytest.approx([model.run()["out"]] * 2)
 
 
 def test_sweeps_broadcast_and_follow_formulas():
@@ -217,7 +233,7 @@ def test_copies_files_and_later_changes(tmp_path):
     model.m1.phi, converted.setup.parameters["m2_T"] = 40, 0.5
     assert converted.run() == twins[0].run() == twins[1].run() == before
     assert twins[0].setup.parameters["m2_T"] == 0.02
-    qg.save(tmp_path / "setup.yaml", twins[0].setup)
+    qg.save(tmp_path / "setup.yaml", twins[0].setup, twins[0].state)
     saved, own = (
         qg.transfer_function(x, "L.power", "m2.position", 100.0)
         for x in (qg.load(tmp_path / "setup.yaml").setup, twins[0].setup)
@@ -244,6 +260,9 @@ def test_one_warning_lists_what_is_left_out():
         ("readout_dc diode m1.p2.o\nlink(diode.DC, L.amp)", "Wire"),
         ("mod single f=1M midx=0.1 positive_only=true", "'single'.*positive_only"),
         ("sq S db=3 f=1M", "'S' is not at the frequency of 'L'"),
+        ("qnoised some m1.p1.o sources=[L]", "'some'.*sources"),
+        ("dof D m1.dofs.z\nsgen drive D.AC.o", "'drive'.*output"),
+        ("tem(L, 0, 0, 1, 40)", "'L'.*tem"),
         ("sgen drive L.mech.z", "'drive' drives"),
     ],
 )

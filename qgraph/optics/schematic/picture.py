@@ -107,7 +107,7 @@ def _png_element(netlist: Netlist) -> str:
     from matplotlib.figure import Figure
 
     size = figure_size(scene)
-    figure = Figure(figsize=size, layout="none")
+    figure = Figure(figsize=size)
     paint(scene, figure.add_axes((0, 0, 1, 1)))
     buffer = io.BytesIO()
     dpi = min(_SHARPNESS * _PIXELS_PER_INCH, _MOST_PIXELS / max(size))

@@ -33,6 +33,7 @@ from ....response.values import values_of
 from ....states.gaussian.sources import squeezed
 from ....states.state import State, tensor
 from ....support.errors import QGraphError
+from ....support.ports import CARRIER, SEPARATOR
 from ....symbolic.scalars import cos, sin, sqrt, to_complex
 from ....symbolic.trees import symbols_in
 from ....symbolic.types import Scalar
@@ -98,8 +99,8 @@ class Conversion:
         self._parts: dict[str, Component] = {}
         self._contacts: list[tuple[str, str]] = []
         defaults: dict[str, Scalar] = {"wavelength": elements.wavelength}
-        for name in (x for x in elements.values if x in kept):
-            defaults[elements.symbols[name].name] = self.written(elements.values[name])
+        for name in (x for x in elements.symbols if x in kept):
+            defaults[elements.symbols[name].name] = self.written(elements.values.get(name, 0))
         for drive in elements.of_kind(*DRIVES) if has_signals else ():
             defaults |= self._add_signal(drive)
         for element in elements.of_kind(*OPTICS, *READOUTS):
@@ -131,12 +132,18 @@ class Conversion:
         port, _, way = node.rpartition(".")
         return (leaving if way == "o" else entering)(self.ends[port].port)
 
+    def at_carrier(self, source: Element) -> str:
+        """The mode in which the light of a laser or a squeezer enters."""
+        return source.name + (SEPARATOR + CARRIER if self.frequencies else "")
+
     def state(self) -> State:
         """The fluctuations that enter: a laser's are the vacuum's."""
-        states: dict[str, State | int] = {x.name: 0 for x in self.elements.of_kind("Laser")}
+        states: dict[str, State | int] = {
+            self.at_carrier(laser): 0 for laser in self.elements.of_kind("Laser")
+        }
         for squeezer in self.elements.of_kind("Squeezer"):
             nepers = self.value(squeezer, "db") * math.log(10) / 20
-            states[squeezer.name] = squeezed(nepers)
+            states[self.at_carrier(squeezer)] = squeezed(nepers)
         return tensor(**states)
 
     def driven_by(self, drive: Element) -> list[tuple[str, Scalar]]:
@@ -232,6 +239,8 @@ class Conversion:
         relative_frequency = 1 + (DETUNING + self.carrier) * (wavelength / SPEED_OF_LIGHT)
         # In Finesse, a medium's index scales a tuning, but neither a motion nor a force.
         front, back = ((n * tuning + signal) * x for n, x in zip(indices, cosines))
+        # With a real transmission, Finesse reflects with −r at the front.
+        quarter_turn = sp.pi / 2 if element.flags["is_real"] else 0
         R, T, L = (self.value(element, x) for x in "RTL")
         if element.flags["misaligned"]:
             R, L = 0, 1 - T
@@ -244,15 +253,15 @@ class Conversion:
             R=R if has_smaller_R else None,
             T=None if has_smaller_R else T,
             loss=L,
-            tuning=-front * relative_frequency,
+            tuning=quarter_turn - front * relative_frequency,
             motion=self._motion(element, *cosines),
         )
         if cosines[0] != cosines[1]:
             self.refracting.append(element)
-        if is_zero(back - front):
+        if is_zero(rest := (back - front) * relative_frequency + quarter_turn):
             return
         for port in _BACKS[element.kind]:
-            self._parts[f"{name}_{port}"] = Space(phase=(back - front) * relative_frequency)
+            self._parts[f"{name}_{port}"] = Space(phase=rest)
             self._contacts.append((self.ends[f"{name}.{port}"].port, f"{name}_{port}.front"))
             self.ends[f"{name}.{port}"] = End(f"{name}_{port}.back", -1)
 

@@ -22,7 +22,7 @@ from ....symbolic.types import Scalar
 from .conversion import DEGREE, Conversion, evaluated
 from .elements import DETECTORS, READOUTS, SIGNAL_FREQUENCY, Element, Elements
 
-_READOUT_OUTPUTS = {"ReadoutDC": ("DC", "shot_noise"), "ReadoutRF": ("I", "Q", "DC", "shot_noise")}
+_READOUT_OUTPUTS = {"ReadoutDC": ("DC",), "ReadoutRF": ("I", "Q", "DC")}
 
 
 def output_names(elements: Elements) -> dict[str, tuple[Element, str]]:
@@ -30,7 +30,9 @@ def output_names(elements: Elements) -> dict[str, tuple[Element, str]]:
     found = {detector.name: (detector, "") for detector in elements.of_kind(*DETECTORS)}
     for readout in elements.of_kind(*READOUTS):
         if readout.flags["output_detectors"]:
-            found |= {f"{readout.name}_{x}": (readout, x) for x in _READOUT_OUTPUTS[readout.kind]}
+            noise = ["shot_noise"] if SIGNAL_FREQUENCY in elements.values else []
+            parts = [*_READOUT_OUTPUTS[readout.kind], *noise]
+            found |= {f"{readout.name}_{x}": (readout, x) for x in parts}
     return found
 
 
@@ -61,7 +63,7 @@ class Readings:
             return self._math(detector.name, detector.formula)
         [node] = detector.nodes
         if kind == "PowerDetector":
-            return self._beat(node, np.zeros(())).real
+            return self._power(node)
         if kind == "AmplitudeDetector":
             return self._amplitude(detector, self._number(detector, "f"))
         if kind == "MotionDetector":
@@ -77,7 +79,7 @@ class Readings:
     def _readout(self, readout: Element, part: str) -> np.ndarray:
         [node] = readout.nodes
         if part == "DC":
-            return self._beat(node, np.zeros(())).real
+            return self._power(node)
         if part == "shot_noise":
             return self._shot_noise(readout)
         beat = self._beat(node, self._number(readout, "f")) * self._turn(readout, "phase").conj()
@@ -116,11 +118,10 @@ class Readings:
         nodes = list(dict.fromkeys(node for detector in optical for node in detector.nodes))
         if not lasers:
             return [CARRIER], dict.fromkeys(nodes, np.zeros(1, complex))
-        carrier = SEPARATOR + CARRIER if conversion.frequencies else ""
         entrance = f"{lasers[0].name}.front.in"  # it has each sideband that is kept, and no other
         response = conversion.setup.response(
             self._given,
-            inputs=[laser.name + carrier for laser in lasers],
+            inputs=list(map(conversion.at_carrier, lasers)),
             outputs=[entrance, *map(conversion.vertex, nodes)],
         )
         powers = evaluated([conversion.value(laser, "P") for laser in lasers], self._values).real
@@ -154,10 +155,17 @@ class Readings:
     def _offset(self) -> np.ndarray:
         return self._evaluate(self._fixed.carrier).real
 
+    def _power(self, node: str) -> np.ndarray:
+        return np.sum(np.abs(self._fields[1][node]) ** 2, axis=-1)
+
+    def _pairs(self, frequency: np.ndarray) -> np.ndarray:
+        """(..., upper, lower): whether two sidebands are this far apart."""
+        hertz = self._hertz
+        return self._is_same(hertz[..., None] - hertz[..., None, :], frequency[..., None, None])
+
     def _beat(self, node: str, frequency: np.ndarray) -> np.ndarray:
         """Σ a(f + frequency)·conj(a(f))."""
-        fields, hertz = self._fields[1][node], self._hertz
-        is_pair = self._is_same(hertz[..., None] - hertz[..., None, :], frequency[..., None, None])
+        fields, is_pair = self._fields[1][node], self._pairs(frequency)
         upper, lower = np.nonzero(is_pair.reshape(-1, *is_pair.shape[-2:]).any(axis=0))
         return (is_pair[..., upper, lower] * fields[..., upper] * fields[..., lower].conj()).sum(-1)
 
@@ -186,6 +194,8 @@ class Readings:
         """Before the last mixer's phase."""
         [node], frequency = detector.nodes, self._number(detector, f"f{last}")
         if self._has_signal and self._is_same(frequency, self._signal).all():
+            if last and not self._pairs(self._number(detector, "f1")).any():
+                return np.zeros((), complex)
             return self._response(self._target(detector, "1" if last else None))
         if not last:
             return self._beat(node, frequency)
@@ -257,7 +267,7 @@ class Readings:
     def _shot_noise(self, detector: Element) -> np.ndarray:
         """√(2ħωP) in W/√Hz. A mixer halves P, and adds its beat at twice the mixer's frequency."""
         [node] = detector.nodes
-        power = self._beat(node, np.zeros(())).real
+        power = self._power(node)
         if self._fixed.has(detector, "f"):
             beat = self._beat(node, 2 * self._number(detector, "f"))
             power = (power + (beat / self._turn(detector, "phase") ** 2).real) / 2
@@ -265,13 +275,16 @@ class Readings:
         return np.sqrt(4 * math.pi * float(HBAR) * hertz * power)
 
     def _quantum_noise(self, detector: Element) -> np.ndarray:
-        target = self._target(detector, "" if detector.kind.endswith("Demod1") else None)
-        is_shot = "Shot" in detector.kind
+        has_mixer = detector.kind.endswith("Demod1")
+        target = self._target(detector, "" if has_mixer else None)
+        # At a frequency with no beat, the light meets only the vacuum, and there is no signal.
+        is_silent = has_mixer and not self._pairs(self._number(detector, "f")).any()
+        is_shot = "Shot" in detector.kind or is_silent
         noise = self._shot_noise(detector) if is_shot else self._optical_noise(target)
         if not detector.flags["nsr"]:
             return noise
         with np.errstate(all="ignore"):
-            return noise / np.abs(self._response(target))
+            return noise / np.abs(0.0 if is_silent else self._response(target))
 
     def _optical_noise(self, target: Target) -> np.ndarray:
         """Finesse squeezes only about the carrier, and has no thermal or zero-point force."""

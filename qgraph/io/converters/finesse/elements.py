@@ -62,7 +62,14 @@ _SHAPES = {
     "Gouy phase": ("user_gouy_x", "user_gouy_y"),
 }
 _SIDEWAYS = {"yaw", "pitch", "F_yaw", "F_pitch", "dx", "dy"}  # signal nodes
-_REFUSED_FLAGS = ("signals_only", "positive_only", "pdtype")
+_REFUSED_FLAGS = (
+    "signals_only",
+    "positive_only",
+    "pdtype",
+    "has_mask",
+    "sources",
+    "exclude_sources",
+)
 
 _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "+": sp.Add,
@@ -146,8 +153,8 @@ def read_model(model: "finesse.Model") -> Elements:
             "first call model = finesse.Model() and model.parse_file(path)."
         )
     reader = _Reader()
-    if len(model.homs) > 1:
-        reader.leave_out("higher-order modes", f"all {len(model.homs) - 1}")
+    if model.is_modal:
+        reader.leave_out("higher-order modes, mode mismatch and Gouy phases", "all")
     for parameter in (*model.parameters, model.fsig.f):
         reader.read_parameter(parameter)
     reader.named |= reader.values.keys()
@@ -194,6 +201,8 @@ class _Reader:
         for what, keys in _SHAPES.items():
             if any(key in own and _is_set(own[key]) for key in keys):
                 self.leave_out(what, name)
+        if any(getattr(element, key, None) is not None for key in ("surface_map", "OPD_map")):
+            self.leave_out("map", name)
         if kind.endswith("Lens"):
             self.leave_out("focal length", name)
         self.symbol(name)
@@ -211,6 +220,8 @@ class _Reader:
             drives = [(x.AC_IN, gain) for x, gain in zip(element.drives, element.amplitudes)]
         for node, gain in drives:
             place = "" if node is None else node.full_name.removesuffix(".i")
+            if place.endswith(".o"):
+                raise _not_understood(element.name, f"it drives the output {place}")
             if place.rpartition(".")[2] in _SIDEWAYS:
                 self.leave_out("angular signal", element.name)
             elif place:
@@ -279,11 +290,14 @@ def _flags(element: "finesse.element.ModelElement") -> dict[str, int]:
         return own[name].eval() if name in own else getattr(element, name, None)
 
     for name in _REFUSED_FLAGS:
-        if value(name) is not None and value(name) is not False:
-            raise _not_understood(element.name, f"it has {name} set")
+        if value(name):
+            raise _not_understood(element.name, f"{name} is set")
+    if value("power_coeffs") not in (None, {(0, 0): (1, 0)}):
+        raise _not_understood(element.name, "its modes are set by tem")
     if value("n") or value("m"):
         raise _not_understood(element.name, "it reads a higher-order mode")
     flags = {name: int(bool(value(name))) for name in ("nsr", "misaligned", "output_detectors")}
+    flags["is_real"] = value("imaginary_transmission") is False
     if type(element).__name__ == "Modulator":
         flags |= {"order": int(element.order.eval()), "am": element.mod_type.value.name == "am"}
     return flags

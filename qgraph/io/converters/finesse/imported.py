@@ -62,6 +62,8 @@ class ConvertedModel(Editable, Tabular):
             values: by Finesse's names, such as "DARM.DC", "m1.phi" or "fsig.f"; arrays sweep
             detectors: the names of some; by default all
         """
+        if isinstance(values, Mapping):  # a key may be Finesse's parameter itself
+            values = {str(getattr(name, "full_name", name)): x for name, x in values.items()}
         given = named_values({} if values is None else values)
         self._known(given)
         if any(value is None or symbols_in([value]) for value in given.values()):
