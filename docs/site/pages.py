@@ -51,6 +51,17 @@ def on_page_markdown(markdown, **_):
     return re.sub(r"\]\((?:\.\./)?(examples/[\w.]+)\)", r"](\1.md)", markdown)
 
 
+def on_page_content(html, **_):
+    """In running text, e^{iφ} and κ_a get real superscripts and subscripts."""
+    pieces = re.split(
+        r"(<pre.*?</pre>|<code.*?</code>|<math.*?</math>|<[^>]*>)", html, flags=re.DOTALL
+    )
+    for n in range(0, len(pieces), 2):
+        pieces[n] = re.sub(r"\^\{([^{}]*)\}", r"<sup>\1</sup>", pieces[n])
+        pieces[n] = re.sub(r"(?<=[Α-ω†])_([^\W_]+)", r"<sub>\1</sub>", pieces[n])
+    return "".join(pieces)
+
+
 def reference():
     """An entry for each public name, which mkdocstrings fills from its docstring."""
     entries = {title: [] for title in (*SECTIONS.values(), *SUBMODULES.values())}
