@@ -88,10 +88,11 @@ def beat(
     *,
     derivative: Parameter | None = None,
 ) -> ComplexResult:
-    """Σ a(f + frequency)·conj(a(f)) over the sidebands at `target`, per watt of carrier.
+    """The beat note between sidebands, per watt of carrier, as in a Pound-Drever-Hall error signal.
 
-    The power there has the term 2 Re(beat·e^{−2πi·frequency·t}). A mixer driven by
-    cos(2π·frequency·t + phase) gives Re(beat·e^{i·phase}).
+    It is Σ a(f + frequency)·conj(a(f)) over the sidebands at `target`. The power there has the term
+    2 Re(beat·e^{−2πi·frequency·t}). A mixer driven by cos(2π·frequency·t + phase) gives
+    Re(beat·e^{i·phase}).
 
     Args:
         system: a Setup, its Graph or its Response
@@ -100,7 +101,7 @@ def beat(
         frequency: in Hz, a difference of two sidebands, such as "f", "2*f" or "9 MHz"; 0 gives
             the mean power
         values: the parameters; arrays sweep
-        derivative: a parameter, for the derivative of the beat by it
+        derivative: a parameter, for the derivative of the beat with respect to it
 
     >>> setup = qg.Setup()
     >>> setup.add("eom", qg.Modulator("f", "m", kind="amplitude"))
@@ -321,7 +322,7 @@ def beating_pairs(
     pairs = [(x[j], x[k]) for x in places.values() for j, k in apart if j in x and k in x]
     if not pairs:
         raise QGraphError(
-            f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
+            f"{str(target)!r} is one sideband, but a beat needs two. Leave out the sideband label."
         )
     return driven, BeatPairs(*np.array(pairs).T)
 

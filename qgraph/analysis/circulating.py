@@ -37,7 +37,7 @@ class Circulating(NamedTuple):
 def circulating_power(
     system: SystemLike, port: str, values: Values | None = None, *, source: Port | None = None
 ) -> Circulating:
-    """The power each way at a port of a setup: |Γ|² to the vertices `port.in` and `port.out`.
+    """The circulating (intracavity) power at a port: |Γ|² to the vertices `port.in` and `port.out`.
 
     Args:
         system: a Setup, or its graph or response

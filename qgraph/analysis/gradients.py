@@ -181,7 +181,8 @@ class FiniteDifferences:
                 break
         if not trials:
             raise QGraphError(
-                f"The target has no derivative by {name!r} at {x:g}: it is refused on both sides."
+                f"The target has no derivative with respect to {name!r} at {x:g}: it cannot be "
+                "evaluated on either side."
             )
         best = min(trials, key=lambda trial: trial.relative_error)
         self._steps[name] = best.step if best.derivative.any() else 0

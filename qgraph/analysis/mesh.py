@@ -100,11 +100,11 @@ def mesh(
     tolerance: float = 1e-12,
     prefix: str = "",
 ) -> Mesh:
-    """A setup of Mach-Zehnder cells whose response is the matrix, with all its phases.
+    """Decompose a matrix into a Clements or Reck mesh of Mach-Zehnder cells, with all its phases.
 
     A cell is a phase φ on its upper input, a coupler, a phase θ on its upper arm, and a coupler.
-    So θ = π is a bar and θ = 0 a cross. The settings are the parameters theta_0, phi_0, … of the
-    cells and psi_0, … of the outputs. They are floats, and those of the ideal chip.
+    So θ = π is the bar state and θ = 0 the cross state. The settings are the parameters theta_0,
+    phi_0, … of the cells and psi_0, … of the outputs. They are floats, and those of the ideal chip.
 
     Args:
         matrix: the amplitudes [out, in], or a system with no symbol left. One that is lossy or not
@@ -210,7 +210,8 @@ def _lay_cells(
     def setting(name: str, angle: float) -> sp.Symbol:
         if prefix + name in errors:
             raise QGraphError(
-                f"{prefix + name} is a setting of the mesh. Name the error otherwise."
+                f"{prefix + name} is a setting of the mesh. Use another name for the loss or "
+                "imbalance."
             )
         chip.parameters[prefix + name] = _within_a_turn(angle)
         return _symbol(prefix + name)

@@ -163,8 +163,8 @@ class ParameterSpace:
             except QGraphError as error:
                 refusal = error
         raise QGraphError(
-            f"{_MOST_DRAWS} random starts in a row were refused. Narrow them with bounds=. "
-            f"The last: {refusal}"
+            f"{_MOST_DRAWS} random starts in a row were invalid. Restrict them with bounds=. The "
+            f"last error: {refusal}"
         )
 
     def samples(self, count: int, seed: int) -> np.ndarray:

@@ -68,9 +68,9 @@ def series(
 def series(
     result: object, small: SmallLike, order: Order = 1, values: Values | None = None
 ) -> object:
-    """An exact result, expanded in small quantities that are all of one order.
+    """The power series of an exact result, in small quantities that are all of the same order.
 
-    A quotient of small quantities is of order 0, so a resonant denominator stays whole if the
+    A quotient of small quantities is of order 0, so a resonant denominator is not expanded if the
     detuning is among them. Roots give half-integer orders. There is no O() term.
 
     Args:
@@ -79,9 +79,10 @@ def series(
         small: a quantity or a list: "L", "1 - R", "phi - pi", or "t**2" for a t of order 1/2
         order: the highest power that is kept, counted from 0 and not from the leading term; or
             "leading", for the first term of each formula that is not zero
-        values: what to write for other symbols first, such as {"r": "sqrt(1 - t**2)"}. A bare
-            formula needs that, and is refused where it seems to; None says that a symbol is
-            independent. Other results know it of their own mirrors.
+        values: substitutions to make first, such as {"r": "sqrt(1 - t**2)"}. A bare formula does
+            not know how r and t are related, and raises an error if such a substitution seems to be
+            missing; None declares a symbol independent. Other results know the relations of their
+            own mirrors.
 
     >>> cavity = qg.interferometers.fabry_perot("1 - T", phase="phi")
     >>> through = qg.probability(cavity, qg.fock(1, 0), (0, 1))
@@ -180,7 +181,9 @@ def _given(values: Values, symbols: set[sp.Symbol]) -> Definitions:
         if value is not None:
             given[named[name]] = exactly(value, named, f"The value of {name!r}")
     if not symbols_in(given.values()).isdisjoint(given):
-        raise QGraphError("One of the values names a symbol that has a value too. Write it out.")
+        raise QGraphError(
+            "One of the values contains a symbol that has a value too. Substitute that first."
+        )
     return given
 
 

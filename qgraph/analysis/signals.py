@@ -44,10 +44,11 @@ def transfer_function(
     *,
     derivative: Parameter | None = None,
 ) -> ComplexResult:
-    """The complex amplitude at a target, for a source that is modulated as Re(e^{−iΩt}).
+    """The transfer function to a target, from a source that is modulated as Re(e^{−iΩt}).
 
-    It is linear about the light of the inputs that have a `power`, and includes the motion of any
-    mirrors. A delay has a positive phase; conjugate the result for the convention e^{+iΩt}.
+    It is a complex amplitude, linearised about the light of the inputs that have a `power`, and
+    includes the motion of any mirrors. A delay has a positive phase; conjugate the result for the
+    convention e^{+iΩt}.
 
     Args:
         system: a Setup
@@ -58,7 +59,7 @@ def transfer_function(
         frequency: Ω/2π in Hz: a number, an expression or an array
         values: the parameters; arrays sweep
         angle: for the output's quadrature a·e^{−i·angle} + h.c. in √W, in place of its power
-        derivative: a parameter, for the exact derivative of the result by it
+        derivative: a parameter, for the exact derivative of the result with respect to it
 
     >>> setup = qg.Setup({"wavelength": 1e-6, "x": 0})
     >>> setup.add("m", qg.Mirror(R=1, tuning="x"))
@@ -82,7 +83,7 @@ def sensitivity(
     *,
     derivative: Parameter | None = None,
 ) -> RealResult:
-    """√noise/|transfer function|: the source's amplitude spectral density that equals the noise.
+    """The sensitivity √noise/|transfer function|: the noise-equivalent amplitude spectral density.
 
     It is one-sided, in the source's unit per √Hz. Where no signal arrives it is not finite.
 
@@ -108,7 +109,7 @@ class NoiseBudget(Tabular):
     """The result of `noise_budget`. All are one-sided power spectral densities.
 
     Attributes:
-        frequency: in Hz, as it was asked
+        frequency: in Hz, as it was given
         total: the sum of the `sources`
         unit: such as "m²/Hz"; empty for a quadrature, whose vacuum is 1
     """
@@ -139,7 +140,7 @@ def noise_budget(
     *,
     source: Parameter | None = None,
 ) -> NoiseBudget:
-    """The noise at a target, by where it comes from: each input, each loss, each thermal force.
+    """The noise budget at a target: the spectrum due to each input, loss and thermal force.
 
     The total is in W²/Hz for a power, in m²/Hz for a position, and as in `noise` for a quadrature.
     An input's share holds both its shot noise and its radiation pressure, which are correlated.

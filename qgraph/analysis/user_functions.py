@@ -139,8 +139,8 @@ class UserFunction(Observable):
         finite = found[np.isfinite(found)]
         if np.any(np.abs(finite.imag) > _ROUNDING * np.abs(finite).max(initial=0)):
             raise QGraphError(
-                f"The target {self._name} is complex, but its data are real. "
-                "Take its real part or its size."
+                f"The target {self._name} is complex, but its data are real. Take its real part "
+                "or its modulus."
             )
         return found.real
 

@@ -188,7 +188,7 @@ def test_the_error_of_draws_covers():
         (qg.probabilities, {"over": {"R": 0.1}}, "Give a number for R"),
         (qg.probabilities, {"over": {"R": 0.1}, "values": {"R": 0.9}}, "bounded distribution"),
         (qg.probabilities, {"over": {"R": -1}}, "standard deviation"),
-        (qg.probabilities, {"over": {"R": [0, 1], "x": 1}}, "side by side"),
+        (qg.probabilities, {"over": {"R": [0, 1], "x": 1}}, "element by element"),
         (qg.probabilities, {"over": {"R": stats.bernoulli(0.5)}}, "is discrete"),
         (qg.transform, {"over": {"R": 0.01}, "values": {"R": 0.5}}, "received State"),
         (lambda *_, values: 1.0, {"over": {"R": 0.01}, "values": {"R": 0.5}}, "keep the axes"),

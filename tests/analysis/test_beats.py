@@ -108,7 +108,7 @@ def test_slopes_in_floats_and_in_closed_form(name):
         (lock(VALUES, sidebands=1), "C", "1.5*f", r"Choose from 0, f, 2\*f"),
         (lock(VALUES, sidebands=1), "C", "g", "No two sidebands"),
         (lock(VALUES, sidebands=1), "C", [9e6, 18e6], "one frequency at each point"),
-        (lock(VALUES, sidebands=1), "C@+1", "f", "takes two"),
+        (lock(VALUES, sidebands=1), "C@+1", "f", "needs two"),
         (lock(VALUES, sidebands=1, polarized=True), "C", "f", "A@H, A@V"),
         (qg.Response([[1]], "A", "C"), "C", 1e6, "only beat is at 0"),
     ],

@@ -63,7 +63,7 @@ def test_derivatives_through_the_carrier_and_through_other_parameters(wavelength
         ("wavelength", 6 * k / 1e-6),
     ):
         assert slopes[name].factor("A", "D") == pytest.approx(expected, rel=1e-7)
-    with pytest.raises(qg.QGraphError, match="no value of its own"):
+    with pytest.raises(qg.QGraphError, match="no independent value"):
         qg.derivative(setup, "M", values)
 
 

@@ -209,9 +209,9 @@ def test_a_value_at_the_end_of_its_range_is_flagged_and_keeps_its_error():
 
 def test_what_is_not_to_be_trusted_is_said():
     values = {"x": THETA}
-    with pytest.warns(UserWarning, match="misses the size of the data"):
+    with pytest.warns(UserWarning, match="does not match the scale of the data"):
         qg.fit(FRINGE, {AE: 40 * np.cos(THETA / 2) ** 2}, {"offset": 0.1}, values)
-    with pytest.warns(UserWarning, match="Too few points"):
+    with pytest.warns(UserWarning, match="too few points"):
         assert qg.fit(FRINGE, {AE: 0.3}, {"offset": 1}, {"x": 0}).errors["offset"] == np.inf
     poor = qg.fit(
         FRINGE, {AE: 0.1 + 0.8 * np.cos(THETA / 2) ** 2}, {"offset": 0.1}, values, sigma=0.01
@@ -245,7 +245,7 @@ def test_what_is_not_to_be_trusted_is_said():
         ({"sigma": {AE: 1}}, "has no data"),
         ({"scale": "2*N"}, "Give a value to N"),
         ({"bounds": {"R": (0.6, 0.9)}}, "outside its bounds"),
-        ({"bounds": {"R": (0.5, 0.5)}}, "no room"),
+        ({"bounds": {"R": (0.5, 0.5)}}, "is a single value"),
         ({"bounds": {"R": 1}}, "bounds is a dict"),
         ({"poisson": True}, "raw counts"),
         ({"overlaps": 0.5}, "Give state="),

@@ -158,8 +158,8 @@ def test_detectors_and_sources_keep_to_their_ranges():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"data": {(1, 1): 40.5 + X}}, "no probabilities"),
-        ({"sigma": 3}, "no probabilities"),
+        ({"data": {(1, 1): 40.5 + X}}, "not probabilities"),
+        ({"sigma": 3}, "not probabilities"),
         ({"data": {"E=1, E=1": X}, "scale": "N"}, "each output once"),
         ({"data": {"G=1": X}, "scale": "N"}, "'G'"),
         ({"data": {(1, 1): 1j * X}}, "must be real"),

@@ -118,7 +118,7 @@ def test_functions_read_defaults_and_formulas_beside_other_targets_and_are_drawn
         (lambda values: values["a"] * X[1:], {}, "data of function have the shape"),
         (lambda values: values["a"] * X, {"state": qg.fock(1)}, "do not reach"),
         (qg.noise, {}, "need nothing else"),
-        ((0, 0), {"over": {"a": 0.1}}, "over= is no option.*function of the values"),
+        ((0, 0), {"over": {"a": 0.1}}, "over= is not an option.*function of the values"),
     ],
 )
 def test_refusals(target, options, message):

@@ -115,7 +115,7 @@ def test_a_loss_that_passes_through_zero(angle):
 
 def test_a_loss_that_only_a_subtraction_gives_is_not_guessed():
     for information in (qg.fisher_information, qg.quantum_fisher_information):
-        with pytest.raises(qg.QGraphError, match="cannot resolve"):
+        with pytest.raises(qg.QGraphError, match="below the rounding error"):
             information(sp.Matrix([[sp.sqrt(1 - p)]]), qg.fock(1), "p", {"p": 1e-14})
 
 

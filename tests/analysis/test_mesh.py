@@ -147,7 +147,7 @@ def test_two_meshes_in_a_circuit_and_its_file(tmp_path):
         (np.eye(2), {"imbalance": 0.6}, "-1/2 to 1/2"),
         (np.eye(2), {"prefix": "1"}, "begin a name"),
         (np.eye(2), {"tolerance": -1}, "0 or more"),
-        (np.zeros((1, 5000)), {}, "past the limit"),
+        (np.zeros((1, 5000)), {}, "above the limit"),
     ],
 )
 def test_refusals(matrix, options, message):

@@ -255,15 +255,15 @@ def test_the_lasers_own_light_sees_fixed_mirrors():
     ("call", "words"),
     [
         (lambda s: qg.probabilities(s, qg.fock(1)), "noise"),
-        (lambda s: qg.noise(s, VACUUM, "m1.position", 1.0), "no moving part"),
-        (lambda s: qg.transfer_function(s, "m1.force", "C", 1.0), "no moving part"),
+        (lambda s: qg.noise(s, VACUUM, "m1.position", 1.0), "not a moving part"),
+        (lambda s: qg.transfer_function(s, "m1.force", "C", 1.0), "not a moving part"),
         (lambda s: qg.noise(s, VACUUM, "C", 1.0, values={"detuning": 5.0}), "Leave the detuning"),
         (lambda s: qg.noise(s, VACUUM, "C", 1.0, values={"P": -1.0}), "power"),
         (lambda s: qg.noise(s, VACUUM, "C", 1.0, values={"M": -1.0}), "mass"),
         (lambda s: qg.noise(s, VACUUM, "C", 0.0, 1, {"R": 0.0}), "0 for a free mass"),
         (lambda s: qg.MechanicalMode(0), "must be positive"),
         (lambda s: qg.Mirror(1, motion=40), "MechanicalMode"),
-        (lambda s: s.add("x", qg.MechanicalMode(1)), "no part"),
+        (lambda s: s.add("x", qg.MechanicalMode(1)), "not a part"),
     ],
 )
 def test_bad_input(call, words):

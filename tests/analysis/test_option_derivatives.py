@@ -127,8 +127,8 @@ def test_closed_forms():
     [
         ({"x": 0.5}, [[1, "x"], [0.5, 1]], "stop being a Gram matrix"),
         ({"x": 0.0}, "sqrt(x)", "not finite"),
-        ({"x": 0.5j}, "x", "size and a phase"),
-        ({"x": "y/2", "y": 1.0}, "x", "no value of its own"),
+        ({"x": 0.5j}, "x", "modulus and a phase"),
+        ({"x": "y/2", "y": 1.0}, "x", "no independent value"),
         ({"y": 0.5}, "y", "parameter 'x'"),
     ],
 )

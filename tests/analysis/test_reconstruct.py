@@ -113,7 +113,7 @@ def test_tiny_errors_on_dark_entries_do_not_stall_the_fit():
 def test_crosstalk_that_is_hardly_seen_is_warned_of():
     rates = [[7, 1112702, 59], [8355, 0, 0], [0, 0, 116737]]
     dips = {((0, 1), (0, 1)): 0.0524, ((0, 2), (1, 2)): 0.0435, ((1, 2), (0, 2)): -0.0056}
-    with pytest.warns(UserWarning, match="hardly tell"):
+    with pytest.warns(UserWarning, match="barely distinguish"):
         qg.reconstruct(rates, dips)
 
 
@@ -172,7 +172,7 @@ ONE = ((0, 1), (0, 1))
         (RATES, DIPS, {"overlap": 1.2}, "at most 1"),
         (RATES * [1, 0, 1], DIPS, {}, "input 1 has no light"),
         (-RATES, DIPS, {}, "negative"),
-        (np.ones((300, 300)), {}, {}, "past the limit"),
+        (np.ones((300, 300)), {}, {}, "above the limit"),
     ],
 )
 def test_refusals(rates, visibilities, options, message):

@@ -287,7 +287,7 @@ def test_a_lorentzian_on_a_loop_is_moved_by_it():
 def test_what_cannot_be_counted_is_refused():
     with pytest.raises(qg.QGraphError, match="cannot be counted"):
         qg.resonances(made.fabry_perot(0.5, phase="sqrt(x**2 + 1/100)"), "x", (-1, 1.2))
-    with pytest.raises(qg.QGraphError, match="endless"):
+    with pytest.raises(qg.QGraphError, match="infinitely many"):
         qg.resonances(made.fabry_perot(0.5, phase="x + 1e-9/(x - 0.3)"), "x", (-1, 1))
 
 

@@ -100,7 +100,7 @@ def test_a_laser_into_a_squeezer():
         (qg.tensor(qg.coherent("sqrt(x)"), 0), 0.0, "not finite here"),
         (qg.tensor(qg.coherent("sqrt(x)"), 0), -0.3, "not real"),
         (qg.tensor(qg.thermal("1 + I*x"), 0), 0.0, "not real"),
-        (qg.tensor(qg.coherent("x"), 0), 1j, "size and a phase"),
+        (qg.tensor(qg.coherent("x"), 0), 1j, "modulus and a phase"),
     ],
 )
 def test_refusals(state, value, message):
@@ -168,9 +168,9 @@ def test_quantum_information_over_a_grid_and_in_closed_form():
 @pytest.mark.parametrize(
     ("state", "values", "message"),
     [
-        (qg.tensor(qg.thermal("x"), 0), {"x": 0}, "noise sets in"),
-        (qg.tensor(qg.single_photon(1, "x"), 0), {"x": 0}, "mixed state sets in"),
-        (qg.tensor(qg.squeezed("x"), 1), {"x": 0.1}, "not Gaussian"),
+        (qg.tensor(qg.thermal("x"), 0), {"x": 0}, "noise starts from zero"),
+        (qg.tensor(qg.single_photon(1, "x"), 0), {"x": 0}, "mixed state starts from zero"),
+        (qg.tensor(qg.squeezed("x"), 1), {"x": 0.1}, "non-Gaussian"),
         (qg.noon(2, "x"), {}, "constant system without loss"),
     ],
 )

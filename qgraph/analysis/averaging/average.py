@@ -76,7 +76,7 @@ class Average(Tabular, Generic[Result]):
     """The result of `average`.
 
     Attributes:
-        mean: the average, of the kind that the statistic gives
+        mean: the average, of the same type as the statistic's result
         error: an estimate of the largest relative error in it, from the finite number of points
         points: the number of settings that were averaged
     """
@@ -91,7 +91,8 @@ class Average(Tabular, Generic[Result]):
         """The standard deviation from one setting to the next, for a statistic that is a number."""
         if self._spread is None:
             raise QGraphError(
-                "Only a number has a spread. Average qg.probability, or a function of the values."
+                "spread is defined only for a statistic that is a number. Average qg.probability, "
+                "or a function of the values."
             )
         return protected(self._spread)
 
@@ -124,8 +125,9 @@ def average(
     """A statistic averaged over slow noise in some parameters: jitter, or fabrication error.
 
     The `mean` is what an experiment records while they drift, so heralded runs are weighted by
-    their probability, and the noise adds to a variance. Up to three parameters take ever finer
-    grids, with a warning if those do not converge. More take quasi-random draws: read the `error`.
+    their probability, and the noise adds to a variance. Up to three parameters are integrated on
+    successively finer grids, with a warning if those do not converge. More are sampled
+    quasi-randomly: check the `error`.
 
     Args:
         statistic: `probabilities`, `probability`, `moments`, `quadratures`, `qubits`, `noise`, or
@@ -137,7 +139,7 @@ def average(
         values: as in the statistic, sweeps included. A noisy parameter needs a value, here or in
             the system that is the first argument.
         accuracy: the relative error at which a grid is fine enough
-        points: the most settings on a grid (500,000 or 20 s), or the number of draws (2,048)
+        points: the maximum number of grid points (500,000 or 20 s), or the number of draws (2,048)
         seed: for the draws
 
     >>> setup, pair = qg.interferometers.mach_zehnder(), qg.fock(1, 1)
@@ -178,8 +180,8 @@ def average(
         found = _on_grids(noise_model, estimate, wanted, most, seconds)
         if not found.error <= wanted:
             warnings.warn(
-                f"average: after {len(found.rule.weights)} settings the result is uncertain by "
-                f"{found.error:.0e} of itself. Raise points=, or bound the noise's distribution.",
+                f"average: after {len(found.rule.weights)} settings the result has a relative "
+                f"error of {found.error:.0e}. Raise points=, or bound the noise's distribution.",
                 stacklevel=3,  # past `timed`
             )
     if isinstance(found.mean, Statistics):

@@ -73,8 +73,8 @@ class NoiseModel:
         shapes = {record.shape for record in self.records.values()}
         if self.records and (self.distributions or len(shapes) > 1):
             raise QGraphError(
-                f"Records of offsets are read side by side. Give each of {listing(self.names)} "
-                "one of the same length, or none of them."
+                "Arrays of recorded offsets are paired element by element. Give each of "
+                f"{listing(self.names)} one of the same length, or none of them."
             )
 
     def _add(self, name: str, noise: object) -> None:

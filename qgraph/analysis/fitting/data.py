@@ -35,7 +35,7 @@ class DataSet(Editable):
         values: this set's sweep and other parameters. They add to those of `fit`, and override
             them: {"R": "R2"} gives this set a reflectivity of its own.
         system, state, sigma, scale, background, decibels, poisson, options: as in `fit`, whose
-            own hold for whatever is left out here
+            arguments are the defaults for these
 
     >>> theta = np.linspace(0, 3, 7)
     >>> one = qg.DataSet({("A", "E"): np.cos(theta / 2 + 0.1) ** 2}, {"x": theta})
@@ -120,7 +120,7 @@ def require_options(options: Iterable[str]) -> None:
     """Accept those of `probabilities`. One of `average` or `noise` gets its own hint."""
     for name in ("over", "frequency", "angle"):
         if name in options:
-            raise QGraphError(f"{name}= is no option of a fit. {ANY_STATISTIC}")
+            raise QGraphError(f"{name}= is not an option of fit. {ANY_STATISTIC}")
     require_known(options, Options.__annotations__)
 
 

@@ -61,26 +61,27 @@ def fit(
 ) -> Fit:
     """Fit scale × target + background to measurements, by maximum likelihood.
 
-    It warns if it does not converge, if the data cannot tell parameters apart, if another minimum
-    fits as well, or if the model misses the size or many of the features of the data. The answer is
-    the minimum nearest the start, unless another is better by 16 in chi-square. Complex data in the
-    time convention e^{+iωt}, and decibels of the wrong sign, are converted with a warning if they
-    then fit far better.
+    It warns if it does not converge, if parameters are degenerate, if another minimum
+    fits as well, or if the model misses the overall scale or many of the features of the data. The
+    answer is the minimum nearest the start, unless another is better by 16 in chi-square. Complex
+    data in the time convention e^{+iωt}, and decibels of the wrong sign, are converted with a
+    warning if they then fit far better.
 
     Args:
         system: a Setup, a Graph, or a matrix with symbols
         data: {target: an array over the sweep}, or a list of `DataSet`. NaN leaves a point out.
-            A target is (input, output) for a power, (input, output, frequency) for the size of a
-            beat, or that with the phase of a mixer; complex data are the amplitude or the beat
-            itself. With `state`, it is an outcome such as (1, 1) or "C=1, D=1", or an output such
-            as "C" for its mean count. Or it is a function of `values` that gives an array over
-            the sweep, or an `Average` of one; its gradient is by finite differences.
+            A target is (input, output) for a power, (input, output, frequency) for the magnitude of
+            a beat, with the demodulation phase as an optional fourth entry; complex data are the
+            amplitude or the beat itself. With `state`, it is an outcome such as (1, 1) or
+            "C=1, D=1", or an output such as "C" for its mean count. Or it is a function of `values`
+            that gives an array over the sweep, or an `Average` of one; its gradient is by finite
+            differences.
         start: {parameter: first guess} of those to fit
         values: the sweep, and the other parameters
         sigma: the standard deviation of the data: a number, an array, or {target: either}.
-            Without it, the residuals give one for each set.
-        bounds: {parameter: (low, high)}, with None for an open side. These are searched all over.
-            Parameters keep to their physical range anyway.
+            By default it is estimated for each set from the residuals.
+        bounds: {parameter: (low, high)}, with None for no bound. The search within them is global.
+            Parameters always stay within their physical range.
         state: the light at the inputs, if the targets are outcomes. A function is not passed it.
         scale, background: a number, a name or an expression, or {target: one of those}. A bare
             name that has no value is fitted, and needs no start. They are 1 and 0 by default, but
@@ -90,8 +91,9 @@ def fit(
         decibels: whether data and sigma are in dB, as 10·log10(scale × target + background)
         poisson: whether the data are counts. By default they are if there is a state, no sigma,
             and nothing but whole numbers.
-        search: how many points within the bounds to try; 0 for none. By default, up to 1024, by
-            how many fringes the bounds span. With 0, the fit only descends from the start.
+        search: how many points within the bounds to try; 0 for none. By default, up to 1024,
+            depending on how many fringes the bounds span. With 0, the fit only descends from the
+            start.
         seed: for those points
         options: those of `probabilities`, for outcomes
 
@@ -239,7 +241,9 @@ def _parameter_space(
     limits = dict(zip(space.names, zip(space.low.tolist(), space.high.tolist())))
     for name, (low, high) in limits.items():
         if not low < high:
-            raise QGraphError(f"{name!r} has no room to vary. To fix it, give it in values.")
+            raise QGraphError(
+                f"The allowed range of {name!r} is a single value. To fix it, give it in values."
+            )
     for model in models:
         limits |= model.keep_within(limits, start)
     return space.narrowed(*np.array(list(limits.values())).T)

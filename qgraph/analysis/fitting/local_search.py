@@ -204,7 +204,7 @@ def converge(likelihood: Likelihood, space: ParameterSpace, start: np.ndarray) -
         if before - found.cost <= negligible:
             if attempt.refusal:
                 return found._replace(
-                    problem=f"it stopped at the edge of what is physical. {attempt.refusal}"
+                    problem=f"it stopped at the edge of the physical range. {attempt.refusal}"
                 )
             return found  # the cost curves more than its first derivatives tell
     return found._replace(problem="the parameters are still moving. Try another start, or bounds.")

@@ -170,8 +170,8 @@ class Model:
         highest = np.nanmax(self._linear(curve.data))
         if highest > _NO_PROBABILITY and not is_scaled and not is_mean(curve.target):
             raise QGraphError(
-                f"The data of {curve.target!r} reach {highest:.4g}, so they are no probabilities. "
-                'Give scale="N" to fit a factor, or pass raw counts with no sigma.'
+                f"The data of {curve.target!r} reach {highest:.4g}, so they are not "
+                'probabilities. Give scale="N" to fit a factor, or pass raw counts with no sigma.'
             )
 
     def keep_within(self, limits: NumericBounds, start: Mapping[str, float]) -> NumericBounds:

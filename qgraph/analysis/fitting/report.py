@@ -147,7 +147,7 @@ def _warnings(found: Fit, knows_noise: bool, sums: Sequence[Variances]) -> Itera
         else:
             yield f"The data cannot tell {listing(group)} apart. Fix one in values, or add data."
     if not knows_noise:
-        yield "Too few points are left over to tell the noise, and so the errors. Give sigma."
+        yield "There are too few points to estimate the noise, and hence the errors. Give sigma."
     if found.alternatives:
         other = found.alternatives[0]
         moved = [x for x in other if abs(other[x] - found.values[x]) > found.errors[x]] or other

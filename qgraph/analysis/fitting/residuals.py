@@ -87,10 +87,10 @@ def wrong_size(curve: FittedCurve) -> str | None:
     if not is_off or abs(gap.mean()) * math.sqrt(len(gap)) <= _CLEAR * noise:
         return None
     return (
-        f"The model of {curve.label} misses the size of the data: its mean is "
+        f"The model of {curve.label} does not match the scale of the data: its mean is "
         f"{np.abs(model).mean() if np.iscomplexobj(model) else model.mean():.3g}, and theirs "
-        f"{np.abs(data).mean() if np.iscomplexobj(data) else data.mean():.3g}. "
-        "Check the start, scale= and decibels=."
+        f"{np.abs(data).mean() if np.iscomplexobj(data) else data.mean():.3g}. Check the start, "
+        "scale= and decibels=."
     )
 
 

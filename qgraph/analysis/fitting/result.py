@@ -57,7 +57,7 @@ class Fit(Tabular):
         covariance: an array, in that order
         chi_square: the sum of the squared residuals, which for counts is the deviance. Where the
             noise is taken from the residuals, it equals the degrees of freedom.
-        degrees_of_freedom: the points, less the parameters that they determine
+        degrees_of_freedom: the number of points minus that of the parameters that they determine
         p_value: the probability of a worse fit if the model is right; NaN without sigma or counts
         curves: {target: its data, model and residuals}; for a list of sets, the keys are
             (the set's index, target)
@@ -66,7 +66,7 @@ class Fit(Tabular):
         alternatives: the values at other minima that fit as well
         converged: whether this is a minimum
         message: "converged", or what went wrong and what to try
-        notes: all that a reader of the numbers should know, in sentences
+        notes: warnings and remarks about the fit, as sentences
     """
 
     values: dict[str, float]
@@ -85,7 +85,7 @@ class Fit(Tabular):
 
     @property
     def correlations(self) -> FloatArray:
-        """The covariance over the errors; NaN for a parameter that is not determined."""
+        """The correlation matrix; NaN for a parameter that is not determined."""
         errors = np.sqrt(np.diag(self.covariance))
         with np.errstate(invalid="ignore"):
             return self.covariance / errors / errors[:, None]

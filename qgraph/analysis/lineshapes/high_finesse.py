@@ -66,8 +66,8 @@ class NarrowLines:
                 return self._shape(zero, self._chosen(zero, lines, near - roughly))
         raise QGraphError(
             f"These ports see no resonance in {loops.x} that becomes narrow with the small "
-            "quantities. List in small= every transmission and loss of the cavity, such as "
-            '"1 - R" for a mirror given by R. A number is never small: write a symbol such as '
+            'quantities. List in small= every transmission and loss of the cavity, such as "1 - '
+            'R" for a mirror given by R. Only symbols can be expanded in: write a symbol such as '
             'loss="L" in its place, list that, and put the number into the result with .subs. '
             "Give a mirror that loses light by R and loss. Or leave small= out."
         )

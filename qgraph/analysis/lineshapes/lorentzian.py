@@ -83,16 +83,16 @@ def lorentzian(
     inputs: Ports | None = None,
     outputs: Ports | None = None,
 ) -> Lorentzian:
-    """The response near one resonance, with its linewidth and couplings in the setup's symbols.
+    """The Lorentzian (single-mode) approximation of a resonance, with symbolic linewidth and rates.
 
-    Symbols for lengths, wave numbers and amplitudes are taken as positive. If the symbols leave
-    open how many wavelengths fit into the cavity, the position holds the mode number N. Lines that
-    overlap or are degenerate are refused.
+    Symbols for lengths, wave numbers and amplitudes are taken as positive. If the symbols do not
+    determine how many wavelengths fit into the cavity, the position contains the mode number N.
+    Lines that overlap or are degenerate raise an error.
 
     Args:
         system: a Setup, a Graph or an exact Response
-        parameter: "detuning", a phase, a tuning or a length. A detuning with no wavelength counts
-            from the symbol lambda_0.
+        parameter: "detuning", a phase, a tuning or a length. A detuning with no wavelength is
+            measured from the symbol lambda_0.
         near: the line nearest to this number or expression is taken
         values: single values or formulas for other parameters
         small: the small transmissions and losses, as in `series`; an amplitude t counts as t². The
@@ -112,7 +112,9 @@ def lorentzian(
     if name == "wavelength":
         raise QGraphError("Use 'detuning', in Hz from a fixed wavelength, as the parameter.")
     point = bind_system(system, values, inputs, outputs)
-    refuse_squeezers(point, "A Lorentzian", "Its two quadratures overlap: use qg.series.")
+    refuse_squeezers(
+        point, "A Lorentzian", "The resonances of its two quadratures overlap: use qg.series."
+    )
     if point.swept:
         raise QGraphError(f"A Lorentzian needs single values, but {point.swept[0]!r} is swept.")
     has_floats = point.source.has_floats or any(map(_is_inexact, point.values.values()))

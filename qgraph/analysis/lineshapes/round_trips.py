@@ -220,8 +220,8 @@ class RoundTrips:
     def overlapping(self, position: sp.Expr) -> QGraphError:
         return QGraphError(
             f"Resonances overlap or are degenerate at {self.x} = {brief(position)}, so the "
-            "response is no single Lorentzian. Choose inputs= and outputs= that see only one of "
-            "them, or use qg.series, which keeps them all."
+            "response is not a single Lorentzian. Choose inputs= and outputs= that see only one "
+            "of them, or use qg.series, which keeps them all."
         )
 
 

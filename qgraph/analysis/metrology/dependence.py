@@ -89,7 +89,7 @@ class Variation:
             if self.name in others:
                 other = min(others - {self.name}, default="t")
                 raise QGraphError(
-                    f"Varying {self.name!r} at a fixed {other!r} makes a loss set in, where the "
+                    f"Varying {self.name!r} at a fixed {other!r} introduces a loss, where the "
                     "information is infinite or has no closed form. To keep the part lossless, "
                     f'give it an R and vary that, or write {other}="sqrt(1 - {self.name}**2)".'
                 )
@@ -193,7 +193,8 @@ class Variation:
 
     def not_finite_error(self, value: sp.Expr) -> QGraphError:
         return QGraphError(
-            f"The derivative by {self.name!r} is not finite at {value}. Move away from this value."
+            f"The derivative with respect to {self.name!r} is not finite at {value}. Move away "
+            "from this value."
         )
 
 
@@ -275,13 +276,13 @@ class Dependence:
     def _require_real_value(self, name: str) -> None:
         if name in formulas_among(self._values):
             raise QGraphError(
-                f"The parameter {name!r} has no value of its own to vary. "
-                "Use the parameters it is defined by."
+                f"The parameter {name!r} has no independent value to vary. Use the parameters it "
+                "is defined by."
             )
         if name in complex_names(self._values):
             raise QGraphError(
-                f"The parameter {name!r} is complex, so it has no one direction to vary in. "
-                'Write it with a size and a phase, as in "a*exp(I*theta)", and vary those.'
+                f"The parameter {name!r} is complex, but a derivative needs a real one. Write it "
+                'with a modulus and a phase, as in "a*exp(I*theta)", and vary those.'
             )
 
     @cached_property

@@ -94,7 +94,7 @@ def derivative(
     inputs: Ports | None = None,
     **options: Unpack[Options],
 ) -> object:
-    """∂Γ/∂parameter as a Response; or, with `state`, ∂P/∂parameter as a Distribution.
+    """The derivative ∂Γ/∂parameter as a Response; with `state`, ∂P/∂parameter as a Distribution.
 
     It is the static limit: the parameter is changed and every cavity has time to settle. For a
     signal at a frequency, which a cavity filters, use `transfer_function`.

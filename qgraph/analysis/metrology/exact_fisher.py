@@ -85,9 +85,9 @@ def _of_a_varying_ket(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Exp
             variance = bra_derivative @ ket_derivative - along
             return simplified(4 * variance, _relations(experiment))
     raise QGraphError(
-        "By a parameter of the state, the quantum Fisher information has a closed form for "
-        "Gaussian light, and for a pure sum of Fock terms in a constant system without loss. Give "
-        "every symbol a number, or use qg.fisher_information for that of the counts."
+        "With respect to a parameter of the state, the quantum Fisher information has a closed "
+        "form for Gaussian light, and for a pure sum of Fock terms in a constant system without "
+        "loss. Give every symbol a number, or use qg.fisher_information for that of the counts."
     )
 
 

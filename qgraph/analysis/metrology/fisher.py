@@ -65,14 +65,17 @@ def fisher_information(
     closed_form: bool = False,
     **options: Unpack[Options],
 ) -> RealResult | Formulas[str]:
-    """Σ (∂P)²/P over the counts. Where a P passes through zero, its term is the limit.
+    """The classical Fisher information Σ (∂P)²/P of the photon counts.
+
+    Where a probability P passes through zero, its term is replaced by its limit.
 
     Lasers alone may be of any brightness: their counts are Poissonian, which gives Σ (∂μ)²/μ.
 
     Args:
         system, state: as in `probabilities`
         parameter: the one to be measured, in the system, the overlaps, the detectors or the pulses
-        values: where; arrays sweep, and with a symbol left the result is a closed form
+        values: where to evaluate it; arrays sweep, and with a symbol left the result is a closed
+            form
         closed_form: give `Formulas` in named intermediates and their derivatives, which stay short
             for any size of setup; `form["F"]` is the information
         options: those of `probabilities`; with `herald`, the information is per heralded shot
@@ -85,7 +88,7 @@ def fisher_information(
     dependence = Dependence(system, state, options, values, [name])
     if closed_form:
         if dependence.has_floats and not dependence.free:
-            raise numeric_error("An information")
+            raise numeric_error("The Fisher information")
         varied = dependence.variation(name)
         experiment = varied.experiment(state, options)
         if has_names(experiment.solution):
@@ -124,8 +127,8 @@ def _in_floats(experiment: PhotonExperiment, name: str) -> RealResult:
     total = terms.sum(axis=-1)
     if np.any(errors.sum(axis=-1) > _MOST_PERTURBED * total):
         raise QGraphError(
-            f"The Fisher information about {name!r} rests on a probability that floats cannot "
-            "resolve here. Move away from this value, or leave a symbol for a closed form."
+            f"The Fisher information about {name!r} depends on a probability that is below the "
+            "rounding error here. Move away from this value, or leave a symbol for a closed form."
         )
     return total if total.ndim else float(total)
 
@@ -167,7 +170,9 @@ def _of_a_list(experiment: PhotonExperiment, numerics: Numerics) -> tuple[np.nda
         if not np.any(terms[..., last].sum(axis=-1) > _MOST_IN_THE_LAST * terms.sum(axis=-1)):
             return terms, errors
         if count.tolerance < _LEAST_TOLERANCE:
-            raise QGraphError("This result rests on outcomes too rare for floats. Use less loss.")
+            raise QGraphError(
+                "This result depends on outcomes too rare for floating point. Use less loss."
+            )
         count = Count(channel, count.tolerance * _DEEPER, checks_stability=False)
 
 

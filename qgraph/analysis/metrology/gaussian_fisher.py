@@ -149,8 +149,8 @@ def _of_gaussian_light(
     if loss is None:
         if bargmann[squeezed[:, None], squeezed].any():
             raise QGraphError(
-                f"A loss sets in at just this value of {name!r}, on light that is both squeezed "
-                "and mixed. Move away from this value."
+                f"A loss starts from zero at exactly this value of {name!r}, on light that is "
+                "both squeezed and mixed. Move away from this value."
             )
         return math.inf
     order = np.concatenate([squeezed, np.setdiff1d(noisy, squeezed)])
@@ -176,8 +176,8 @@ def _changes(channel: Channel, name: str) -> np.ndarray | None:
         noise = 0 * noise
     elif noise[1][~noise[0].any(axis=1)].any():
         raise QGraphError(
-            f"The source's noise sets in at just this value of {name!r}, where the quantum Fisher "
-            "information may be infinite. Move away from this value."
+            f"The source's noise starts from zero at exactly this value of {name!r}, where the "
+            "quantum Fisher information may be infinite. Move away from this value."
         )
     hermitian = noise[1:] + noise[1:].conj().swapaxes(1, 2)
     return doubled(hermitian, pairs + pairs.swapaxes(1, 2)) / 2

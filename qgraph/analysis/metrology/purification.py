@@ -63,8 +63,8 @@ def loss_rows(lost: np.ndarray, name: str) -> np.ndarray | None:
             if rest[0, 0, j, j].real <= 0:
                 return None
             raise QGraphError(
-                f"The quantum Fisher information about {name!r} rests on a loss that floats cannot "
-                "resolve here. Move away from this value."
+                f"The quantum Fisher information about {name!r} depends on a loss that is below "
+                "the rounding error here. Move away from this value."
             )
     # A loss that passes through zero has no row yet, but its row has a derivative.
     curvatures = rest[:, 2]
@@ -202,8 +202,8 @@ def _with_derivatives_for_kets(channel: Channel, name: str) -> Channel | None:
         weight, derivative, curvature = map(float, series.weight.terms)
         if weight <= 0 and derivative:
             raise QGraphError(
-                f"A part of the mixed state sets in at just this value of {name!r}, where the "
-                "quantum Fisher information may be infinite. Move away from this value."
+                f"A weight of the mixed state starts from zero at exactly this value of {name!r}, "
+                "where the quantum Fisher information may be infinite. Move away from this value."
             )
         root = math.sqrt(max(weight, 0))
         of_root = derivative / (2 * root) if root else math.sqrt(max(curvature, 0))

@@ -83,19 +83,19 @@ def quantum_fisher_information(
     closed_form: bool = False,
     outputs: Ports | None = None,
 ) -> RealResult | Formulas[str]:
-    """2 Σ |⟨i|∂ρ|j⟩|²/(p_i + p_j) over the eigenvectors of the state ρ at the outputs.
+    """The quantum Fisher information 2 Σ |⟨i|∂ρ|j⟩|²/(p_i + p_j), in the output state's eigenbasis.
 
-    Coherence between photon numbers counts, as if a phase reference were at hand. Gaussian light
-    may be of any brightness, and so may a laser beside any other state. With a symbol left, the
-    result is a closed form for Gaussian light, and for any pure light if none is lost.
+    Coherence between photon numbers is included, as if a phase reference were available. Gaussian
+    light may be of any brightness, and so may a laser beside any other state. With a symbol left,
+    the result is a closed form for Gaussian light, and for any pure light if none is lost.
 
     Args:
         system, state: as in `probabilities`
         parameter: the one to be measured, in the system or the state
-        values: where; arrays sweep
+        values: where to evaluate it; arrays sweep
         closed_form: give `Formulas` in named intermediates and their derivatives, which stay short
             for any size of setup; `form["F"]` is the information
-        outputs: those within reach; light at the others is lost
+        outputs: those that can be measured; light at the others is lost
 
     >>> arms = sp.diag(sp.exp(sp.I * sp.Symbol("phi")), 1)
     >>> round(qg.quantum_fisher_information(arms, qg.noon(4), "phi", {"phi": 0.3}), 9)
@@ -106,7 +106,7 @@ def quantum_fisher_information(
     options: Options = {"outputs": outputs}
     dependence = Dependence(system, state, options, values, [name])
     if closed_form and dependence.has_floats and not dependence.free:
-        raise numeric_error("An information")
+        raise numeric_error("The Fisher information")
     if not closed_form and not dependence.free:
         return dependence.at_each_point(partial(_over_the_sweep, name=name)).joined()
     varied = dependence.variation(name)
@@ -160,8 +160,8 @@ def _by_expansion(experiment: PhotonExperiment, name: str) -> float:
             return found
         last = found
     raise QGraphError(
-        f"The quantum Fisher information about {name!r} does not settle as more Fock terms of "
-        "this light are taken. Use less loss, or qg.fisher_information for that of the counts."
+        f"The quantum Fisher information about {name!r} does not converge as the photon-number "
+        "cutoff is raised. Use less loss, or qg.fisher_information for that of the counts."
     )
 
 
@@ -182,8 +182,8 @@ def truncated_inputs(light: InputLight, numerics: Numerics) -> Iterator[InputLig
         x.varies for x in (gaussian.bargmann, gaussian.lasers, gaussian.coupling)
     ):
         raise QGraphError(
-            f"Beside light that is not Gaussian, the quantum Fisher information follows "
-            f"{numerics.parameter!r} only in a coherent amplitude or in Fock terms. Use "
+            "With non-Gaussian light, the quantum Fisher information needs "
+            f"{numerics.parameter!r} to appear only in a coherent amplitude or in Fock terms. Use "
             "qg.fisher_information for that of the counts."
         )
     kept = _with_symbols_in_fock_terms(light.density, given.density)

@@ -125,8 +125,8 @@ def information_at_outputs(source: GaussianSource, perturbed: GaussianSource, na
     if is_linear and abs(found - moved) <= _MOST_EXTRAPOLATED * found:
         return found + (found - moved) * low / (high - low)
     raise QGraphError(
-        f"The quantum Fisher information about {name!r} rests on a loss that floats cannot "
-        "resolve here. Move away from this value."
+        f"The quantum Fisher information about {name!r} depends on a loss that is below the "
+        "rounding error here. Move away from this value."
     )
 
 

@@ -170,8 +170,8 @@ class GateObjective:
             )
         if not sectors:
             raise QGraphError(
-                "The heralds and the qubits cannot be given their photons: the light has too few, "
-                "or more that have nowhere to go. Check herald= and the light."
+                "The input has too few photons for the heralds and the qubits, or extra photons "
+                "with no output to leave by. Check herald= and the input state."
             )
         size = (1 + len(self._names)) * len(records) * len(entries)
         check_limits("This target", FEWER_PHOTONS, memory=64.0 * size)

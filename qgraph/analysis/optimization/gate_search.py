@@ -65,7 +65,7 @@ def best_design(
     points = list(filter(None, map(transform.at, angles)))
     if not points:
         objective(space.values(space.origin))  # says why
-        raise QGraphError("The herald is too rare for floats. Use less loss.")
+        raise QGraphError("The herald is too rare for floating point. Use less loss.")
     finalists = sorted(_rough_candidates(transform, points, allowed), key=_rank)[:_FINALISTS]
     if finalists[0].has_fidelity:
         finalists = [result for result in finalists if result.has_fidelity]
@@ -94,12 +94,12 @@ def _problem(result: _GateSolution, fidelity: float) -> str:
     best = f"{result.point.merit.fidelity:.6g}" if infidelity > 1e-4 else f"1 − {infidelity:.2g}"
     if result.is_vanishing:
         return (
-            f"the fidelity rises, to {best} here, only as the probability vanishes. "
-            "Ask for less with fidelity=."
+            f"the fidelity rises, to {best} here, only as the probability vanishes. Ask for a "
+            "lower fidelity=."
         )
     return (
         f"the best fidelity found is {best}, not {fidelity:.12g}. Try more restarts or other "
-        "parameters, or ask for less with fidelity=."
+        "parameters, or ask for a lower fidelity=."
     )
 
 

@@ -36,7 +36,7 @@ from ...support.ports import Ports, port_index, port_names
 from ...symbolic.trees import symbols_in
 
 JOB = "A state or a gate as the target"
-_INSTEAD = "Find the point without, and evaluate it with qg.gate, qg.qubits or qg.herald."
+_INSTEAD = "Optimise without them, and evaluate the result with qg.gate, qg.qubits or qg.herald."
 
 
 class GateTarget(NamedTuple):
@@ -104,7 +104,9 @@ def _named(names: Sequence[str], known: tuple[str, ...], side: str) -> tuple[str
 def _marked(modes: tuple[str, ...], ancillas: Sequence[QuantumState]) -> StateLike:
     shared = [mode for state in ancillas for mode in state.modes or () if mode in modes]
     if shared:
-        raise QGraphError(f"The input {shared[0]!r} is the gate's and an ancilla's. Keep one.")
+        raise QGraphError(
+            f"The input {shared[0]!r} is used by both the gate and an ancilla. Keep one."
+        )
     others = (state_from(density_of(state), state.modes) for state in ancillas)
     return tensor(fock(dict.fromkeys(modes, 1)), *others)
 

@@ -76,7 +76,7 @@ class OperatingPoint(Tabular):
 
     Attributes:
         values: {name: value} of the parameters that were varied
-        value: the power |Γ|², the probability, or the size of the beat there
+        value: the power |Γ|², the probability, or the magnitude of the beat there
         converged: whether this is a local optimum or, for the goal "null", a zero. A state or a
             gate must also have the fidelity that was asked for
         message: "converged", or what went wrong and what to try
@@ -129,35 +129,36 @@ def operating_point(
     fidelity: ScalarLike | None = None,
     **options: Unpack[Imperfections],
 ) -> OperatingPoint:
-    """Find an optimum of a power, a probability, a beat, a sensitivity, a heralded state or a gate.
+    """Optimise parameters for a power, probability, beat, sensitivity, heralded state or gate.
 
     The search is local, with exact gradients. If it does not converge, the result says so and a
-    warning is raised. A null is a value that floats cannot tell from zero; one that is merely
+    warning is raised. A null is a value that is zero within rounding error; one that is merely
     small, as behind a heavy loss, is not. For a state or a gate, the fidelity comes first and then
     the probability of success.
 
     Args:
         system: a Setup, a Graph, or a matrix with symbols
         target: (input, output or vertex) for the power |Γ|²; (input, output, frequency) for the
-            size of that `beat`, and (input, output, frequency, phase) for that of the demodulated
-            signal Re(beat·e^{i·phase}). With `state`, an outcome for its probability, or the State
-            that the heralds should leave. For a gate, "cz", "cnot" or a matrix on qubits, or a map
-            {photon numbers: State} that should hold with one common amplitude. Or a function of
-            `values` that gives one positive number, such as a `functools.partial` of `sensitivity`
+            magnitude of that `beat`, and (input, output, frequency, phase) for that of the
+            demodulated signal Re(beat·e^{i·phase}). With `state`, an outcome for its probability,
+            or the State that the heralds should leave. For a gate, "cz", "cnot" or a matrix on
+            qubits, or a map {photon numbers: State} that should hold with one common amplitude. Or
+            a function of `values` that gives one positive number, such as a `functools.partial` of
+            `sensitivity`
         start: {parameter: first guess} of the parameters to vary: those of the system, the state,
             the overlaps, the pulses and the detectors alike
         goal: "max", "min" or "null"
         values: the other parameters
-        bounds: {parameter: (low, high)}; reflectivities, losses, efficiencies and overlaps keep
-            to their own range anyway
-        restarts: how many random starts to try too: between the bounds, or over a turn of a phase
-        seed: for those; None gives others at each call
+        bounds: {parameter: (low, high)}; reflectivities, losses, efficiencies and overlaps always
+            stay within their physical range
+        restarts: how many random starts to try too: between the bounds, or over 2π for a phase
+        seed: for the random starts; None gives different ones at each call
         state: the light at the inputs, if the target is an outcome or a state
         inputs: a gate's qubits as in `gate`, or the modes that a map acts on
         outputs: the same for a gate; else the outputs that count, as in `probabilities`
         ancillas: the light at a gate's other inputs, on modes with names
         herald: {output: reading}
-        fidelity: the least that a state or a gate must have; 1 by default
+        fidelity: the minimum required of a state or a gate; 1 by default
         options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`
 
     >>> cavity = qg.interferometers.fabry_perot(0.99997, phase="phi")

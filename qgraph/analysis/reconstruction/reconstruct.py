@@ -30,8 +30,8 @@ def reconstruct(
 ) -> Reconstruction:
     """An interferometer's matrix from its one-photon rates and Hong-Ou-Mandel visibilities.
 
-    The ports' efficiencies need not be known. Such data cannot tell the ports' phases, nor a
-    matrix from its conjugate. If they leave any other number open, it is named in a refusal. A
+    The ports' efficiencies need not be known. Such data do not determine the ports' phases, or
+    distinguish a matrix from its conjugate. If anything else is undetermined, an error names it. A
     warning says if another matrix fits as well, or if none fits.
 
     Args:

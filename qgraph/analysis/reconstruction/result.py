@@ -159,8 +159,9 @@ def warnings_about(
         )
     if errors.scales > _LOOSE:
         yield (
-            "The data hardly tell the dim entries from the ports' efficiencies, so those entries "
-            "may be off by more than their errors. Count for longer, or pass unitary=False."
+            "The data barely distinguish the small entries from the ports' efficiencies, so those "
+            "entries may be off by more than their errors. Count for longer, or pass "
+            "unitary=False."
         )
     # Errors that are taken from the scatter would hide a wrong overlap.
     spare = result.degrees_of_freedom - 1

@@ -115,7 +115,7 @@ def _undetermined(
     ]
     hints = []
     if moduli.any():
-        hints.append("to tell those from the efficiencies, measure more ports or visibilities")
+        hints.append("to separate those from the efficiencies, measure more ports or visibilities")
         hints.append("pass unitary=False")
     elif phases.any():
         hints.append("add visibilities, such as ((0, input), (0, output)) for each of those")

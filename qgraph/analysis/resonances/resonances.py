@@ -80,7 +80,7 @@ class Resonance:
 
     @cached_property
     def fwhm(self) -> float:
-        """The full width at half height of the Airy peak 1/|det(I − A)|².
+        """The full width at half maximum of the Airy peak 1/|det(I − A)|².
 
         At low finesse it is wider than `linewidth`, and NaN if the peak never falls to half.
         With labelled modes it is the peak of one of them alone.
@@ -168,11 +168,11 @@ class Resonance:
 def resonances(
     system: SystemLike, parameter: Parameter, interval: ArrayLike, values: Values | None = None
 ) -> list[Resonance]:
-    """The resonances met as a parameter runs over an interval, in order.
+    """Find the resonances (position, linewidth, finesse) as a parameter is scanned, in order.
 
-    They are the complex zeros of det(I − A), and the poles of a part such as a Slab that no loop
-    holds. They are counted before they are sought, and a count that is not certain is refused.
-    A degenerate line is listed once. A trapped mode, which has no width, is not listed.
+    They are the complex zeros of det(I − A), and the poles of a part such as a Slab that is not
+    inside a loop. They are counted first and then located; an uncertain count raises an error. A
+    degenerate line is listed once. A trapped mode, which has no width, is not listed.
 
     Args:
         system: a Setup or a Graph

@@ -121,14 +121,14 @@ class PoleSearch:
             lines = self._refiner.lines(inside)
         except UncountableZeros:
             raise QGraphError(
-                f"The resonances cannot be counted with certainty: the loops are not smooth over "
-                f"this range of {self._function.name!r}, or floats cannot resolve them. "
-                "Scan a phase or a length, or another interval."
+                "The resonances cannot be counted with certainty: the loops are not smooth over "
+                f"this range of {self._function.name!r}, or the lines are too narrow for floating "
+                "point. Scan a phase or a length, or another interval."
             ) from None
         unsearched = min((region.unsearched for region in self._regions), default=math.inf)
         if unsearched < math.inf:
             warnings.warn(
-                "resonances: the measured data say nothing of lines wider than "
+                "resonances: the measured data cannot reveal lines wider than "
                 f"{2 * unsearched:.3g}, and a loop through them is weak enough to have some.",
                 stacklevel=5,  # past `timed`
             )
@@ -263,8 +263,8 @@ class PoleSearch:
                 if is_inside(pole.centre, boxes).any():
                     raise QGraphError(
                         f"A phase has a pole at {self._function.name} = {pole.centre:.6g}, around "
-                        "which there are endless resonances. Keep it out of the interval, or write "
-                        "the line as an amplitude rather than in an index or a phase."
+                        "which there are infinitely many resonances. Keep it out of the interval, "
+                        "or write the line as an amplitude rather than in an index or a phase."
                     )
         orders = _pole_orders(
             self._function, factor, [p for p in inner if is_inside(p.centre, boxes).any()]
