@@ -115,9 +115,10 @@ def _require_one_source_each(centres: list[_SidebandMode], names: list[str]) -> 
     for centre, name in zip(centres, names):
         if seen.setdefault(centre.beam, name) != name:
             raise QGraphError(
-                f"In a spectrum each source is broadband, so the noise at {seen[centre.beam]!r} "
-                f"and that at {name!r} would be the same light. Keep one: squeezed(z) at the "
-                "carrier already pairs opposite sidebands. For single modes, use qg.quadratures."
+                "In a noise spectrum each source is broadband, so the noise at "
+                f"{seen[centre.beam]!r} and that at {name!r} would be the same light. Keep one: "
+                "squeezed(z) at the carrier already pairs opposite sidebands. For single modes, "
+                "use qg.quadratures."
             )
         if len(centre.steps) > 1:
             raise QGraphError(
@@ -184,8 +185,9 @@ def at_sidebands(point: BoundSystem, frequency: Value) -> tuple[BoundSystem, Bou
         return point, point
     if point.source.squeezes and point.is_detuned and "detuning" not in point.free:
         raise QGraphError(
-            "A Squeezer is pumped at twice the carrier, from which the noise's frequency counts. "
-            "Leave the detuning at 0, and detune a cavity by its phase or its length."
+            "A Squeezer is pumped at twice the carrier, and the noise frequency is measured from "
+            "that carrier. Leave the detuning at 0, and detune a cavity by its phase or its "
+            "length."
         )
     values = carrier_values(point)
     own = point.values.get("detuning")

@@ -114,7 +114,7 @@ class FockPart:
         if self._weights is None:
             photons = max(sum(powers[: len(powers) // 2]) for powers in self.powers)
             raise QGraphError(
-                f"A Fock term of {photons} photons is too large beside Gaussian light. "
+                f"A Fock term of {photons} photons is too large to combine with a Gaussian state. "
                 "Expand that light too, as in qg.State(dict(state.items()))."
             )
         return self._weights

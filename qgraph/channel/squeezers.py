@@ -56,13 +56,13 @@ def require_known_pumps(point: BoundSystem) -> None:
     squeezers = squeezers_of(point.source)
     if carrier_of(point.source).is_linearised:
         raise QGraphError(
-            "Behind mirrors that move, the light is known as a spectrum and not as one mode. Use "
-            "qg.noise, or for photons leave out the inputs' power."
+            "With moving mirrors, the output has a noise spectrum but is not a single mode. Use "
+            "qg.noise, or for photon statistics leave out the inputs' power."
         )
     if not squeezers.pumps or any(map(is_conjugate, (*point.inputs, *point.outputs))):
         raise QGraphError(
-            "Between a and a† as ports, or in a Graph, the noise of the squeezers is not known. "
-            "Pass the setup, or its response between plain ports."
+            "The noise of the squeezers is not known for a Graph, or for a response with "
+            "conjugate (†) ports. Pass the setup, or its response between plain ports."
         )
     if not squeezers.rest_is_passive:
         rest = between_pumps(point.source)
@@ -213,8 +213,8 @@ def _require_one_mode(experiment: PhotonExperiment) -> None:
     overlaps = experiment.overlaps
     if experiment.pulses is not None or (overlaps is not None and np.any(overlaps - 1 != 0)):
         raise QGraphError(
-            "A Squeezer makes photons in every spectral and internal mode, so pulses= and "
-            "overlaps= give it no finite count. Use qg.noise for its spectrum, or put "
+            "A Squeezer makes photons in every spectral and internal mode, so with pulses= or "
+            "overlaps= the count is infinite. Use qg.noise for its spectrum, or put "
             "qg.squeezed(z) at an input in its place."
         )
     if experiment.solution.point.is_detuned:

@@ -91,11 +91,12 @@ class Untruncated(Protocol):
 
 @protects("array", "success")
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
-    """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
+    """A photon-number distribution from `probabilities`: {outcome, such as (1, 1): probability}.
 
-    An outcome that cannot occur gives 0. Lasers, squeezers and dark counts have no largest number:
-    the mapping then leaves out the weight `truncated`, and an outcome beyond its cutoff is computed
-    when it is looked up. Over a sweep, each value and statistic is an array.
+    An outcome that cannot occur gives 0. Lasers, squeezers and dark counts have no maximum count.
+    The distribution is then truncated, omitting the probability `truncated`, and an outcome beyond
+    the photon-number cutoff is computed when it is looked up. Over a sweep, each value and
+    statistic is an array.
 
     Attributes:
         outputs: the port that each entry of an outcome counts
@@ -174,7 +175,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return np.concatenate([none, *(counts for _, counts in self._basis.chunks())])
 
     def marginal(self, *ports: Ports) -> "Distribution":
-        """The distribution of some `ports`, whatever the others count.
+        """The marginal distribution of some `ports`, summed over the counts at the others.
 
         Here and in every statistic, a bare port stands for the sum of the counts in its modes.
         """
@@ -242,7 +243,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return self._average(lambda counts: 1 - 2 * (counts[:, columns].sum(axis=1) % 2))
 
     def coincidence(self, *ports: Ports) -> RealResult:
-        """The probability that each of some `ports`, or of all, counts at least one."""
+        """The coincidence probability: at least one count at each of some `ports`, or of all."""
         groups = self._groups(ports, any_click=True)
         if self._untruncated is not None:
             found = self._untruncated.coincidence(tuple(groups))
@@ -252,7 +253,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return self._chance(lambda counts: summed_columns(counts, columns).min(axis=1) > 0)
 
     def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
-        """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""
+        """The fringe visibility (max − min)/(max + min) of an `outcome` along a sweep's `axis`."""
         self._require_probabilities()
         if self.array.ndim < 2:
             raise QGraphError(
@@ -282,7 +283,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def distance(self, measured: MappingLike[OutcomeLike, ScalarLike] | ArrayLike) -> RealResult:
         """The total variation distance ½ Σ |P − frequency| to `measured` data.
 
-        They are {outcome: how often}, or an array (shots, outputs).
+        The data are {outcome: number of occurrences}, or an array (shots, outputs).
         """
         self._require_probabilities()
         frequencies = frequencies_of(measured)
@@ -385,9 +386,9 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def _require_numeric_truncation(self) -> None:
         if symbols_in([self.truncated]):
             raise QGraphError(
-                "With a symbol in its brightness, this list stops at a few photons, and a sum over "
-                "it would be wrong. Give the symbol a number, or take a marginal() of one kind of "
-                "detector first."
+                "With a symbolic source brightness, this distribution is truncated at a few "
+                "photons, and a sum over it would be wrong. Give the symbol a number, or take a "
+                "marginal() of one kind of detector first."
             )
 
     @cached_property

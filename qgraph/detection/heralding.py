@@ -74,7 +74,7 @@ class Herald(ClosedFormDisplay, Tabular):
     @cached_property
     @timed
     def state(self) -> State | MixedState:
-        """What is left in the other outputs' modes, normalised, before any detector there.
+        """The heralded state: the normalised state of the other outputs, before their detectors.
 
         With several patterns that can occur it is their mixture.
         """
@@ -143,7 +143,7 @@ def herald(
     values: Values | None = None,
     **options: Unpack[PhotonOptions],
 ) -> Herald:
-    """Condition on the readings of some detectors.
+    """The heralded state and counts, conditioned on the readings of some detectors.
 
     Args:
         system, state, detectors, values: as in `probabilities`

@@ -57,7 +57,7 @@ def quadratures(
     *,
     outputs: Ports | None = None,
 ) -> Quadratures:
-    """The mean and the covariance of x = a + a† and p = −i(a − a†) at the outputs.
+    """The mean and covariance matrix of the output quadratures x = a + a† and p = −i(a − a†).
 
     The vacuum has the identity as its covariance. The state need not be Gaussian.
 

@@ -39,8 +39,8 @@ def moments(
     """Means, covariances and g² of the counts, for any number of photons.
 
     `system`, `state`, `overlaps`, `pulses`, `detectors`, `outputs`, `tolerance` and `values` are as
-    in `probabilities`. Threshold detectors are refused. Lasers, squeezers and thermal light
-    are not cut off, so they may be of any brightness.
+    in `probabilities`. Threshold detectors are not supported. Lasers, squeezers and thermal light
+    need no photon-number cutoff, so they may be of any brightness.
 
     Behind a squeezer or a pair coupling, these are the moments of one mode at the carrier. The
     count rates and the g² of a continuously pumped source differ: use `flux` and `g2`.
@@ -70,9 +70,9 @@ def _require_countable(experiment: PhotonExperiment) -> None:
     for port, detector in zip(experiment.outputs, experiment.detectors):
         if detector.threshold:
             raise QGraphError(
-                f"The detector at {port!r} only clicks, and clicks have no such shortcut. "
-                "Use qg.probabilities with outputs= naming one or two ports, then its mean() or "
-                "covariance()."
+                f"The detector at {port!r} is a threshold detector, but qg.moments needs "
+                "photon-number-resolving ones. Use qg.probabilities with outputs= naming one or "
+                "two ports, then its mean() or covariance()."
             )
 
 

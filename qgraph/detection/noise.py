@@ -40,12 +40,13 @@ def noise(
     *,
     derivative: Parameter | None = None,
 ) -> RealResult:
-    """The spectrum of the quadrature a·e^{−i·angle} + a†·e^{i·angle} at an output; vacuum = 1.
+    """The homodyne noise (squeezing) spectrum at an output, normalised so that the vacuum is 1.
 
-    The vacuum enters wherever light is lost. Each source is broadband: at every frequency it has
-    the fluctuations of its state, so a laser of any power has those of the vacuum. With
-    sidebands it so fills all those of its port, and the spectrum is the average over time.
-    Moving mirrors add their backaction and their thermal noise; see also `noise_budget`.
+    The quadrature is a·e^{−i·angle} + a†·e^{i·angle}. The vacuum enters wherever light is lost.
+    Each source is broadband: at every frequency it has the fluctuations of its state, so a laser of
+    any power has those of the vacuum. With sidebands it fills every sideband of its port in this
+    way, and the spectrum is the average over time. Moving mirrors add their backaction and their
+    thermal noise; see also `noise_budget`.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
@@ -55,7 +56,7 @@ def noise(
         frequency: of the sidebands, in Hz from the carrier: a number, an expression or an array
         angle: the phase of the local oscillator, likewise
         values: parameters of the system, the state, the frequency and the angle; arrays sweep
-        derivative: a parameter, for the exact derivative of a setup's spectrum by it
+        derivative: a parameter, for the exact derivative of a setup's spectrum with respect to it
 
     >>> qg.noise([["sqrt(eta)"]], qg.thermal("n"), 0, frequency="f")
     2*eta*n + 1

@@ -61,10 +61,10 @@ def _abridged(image: sp.Expr) -> sp.Expr:
 
 @timed
 def creation_map(system: SystemLike) -> CreationMap:
-    """What the `system` makes of each input's creation operator: {a†: Σ Γ[out, in] b†_out}.
+    """How the `system` transforms each input's creation operator: {a†: Σ Γ[out, in] b†_out}.
 
-    With a `Squeezer` the image has b_out in it too. The images then act on the squeezed vacuum
-    that dark inputs become.
+    With a `Squeezer` the image contains b_out too. The images then act on the squeezed vacuum that
+    the system makes from vacuum inputs.
 
     >>> qg.creation_map(qg.interferometers.beam_splitter())[qg.create("A")]
     sqrt(2)*I*Dagger(C)/2 + sqrt(2)*Dagger(D)/2
@@ -97,13 +97,13 @@ def _squeezing_map(whole: ScatteringMatrix) -> CreationMap:
 def transform(
     system: SystemLike, state: StateLike, *, values: Values | None = None
 ) -> State | MixedState:
-    """The state at the outputs: Ψ(a†)|0⟩ with each a† replaced as in `creation_map`.
+    """The output state: Ψ(a†)|0⟩ with each a† replaced as in `creation_map`.
 
     It is a MixedState if light is lost or the input is mixed. With symbols, light counts as lost
     unless Γ†Γ = 1 can be shown. Such a result also has `amplitude` and `operator`, which give the
     part in which no photon is lost: all of it, wherever the matrix is unitary.
     Lasers, squeezers and thermal light stay Gaussian states, and are expanded on demand.
-    So is a system with symbols, and the state's `closed_form()` expands nothing.
+    A symbolic result is also expanded on demand; its `closed_form()` avoids the expansion.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
@@ -220,7 +220,7 @@ def amplitude(
     values: Values | None = None,
     executor: ExecutorLike | None = None,
 ) -> ComplexResult:
-    """⟨outcome|Û|state⟩. Where light can be lost, it is the amplitude that none is.
+    """The transition amplitude ⟨outcome|Û|state⟩. With loss, it is that for losing no photon.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]

@@ -29,7 +29,7 @@ def permanent(matrix: NDArray[np.number], *, executor: ExecutorLike | None = Non
 def permanent(matrix: MatrixLike, *, executor: ExecutorLike | None = None) -> Scalar: ...
 @timed
 def permanent(matrix: MatrixLike, *, executor: ExecutorLike | None = None) -> Scalar:
-    """Σ_σ Π_i matrix[i, σ(i)] over all permutations σ.
+    """The permanent Σ_σ Π_i matrix[i, σ(i)], summed over all permutations σ.
 
     Args:
         matrix: square; a numpy array of numbers, or any float, gives a complex number, and exact

@@ -70,22 +70,24 @@ def probabilities(
     values: Values | None = None,
     executor: ExecutorLike | None = None,
 ) -> Distribution:
-    """The distribution of the counts at the outputs. Light that leaves elsewhere is lost.
+    """The photon-number distribution at the outputs. Light that leaves elsewhere is lost.
 
-    With symbols, it is expanded only as far as it is read; its `closed_form()` expands nothing.
+    With symbols, each probability is expanded on demand; `closed_form()` avoids the expansion.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
         state: a State, a MixedState, a qutip state, or photon numbers
-        overlaps: the Gram matrix ⟨φ_j|φ_k⟩ over the inputs, or the amplitude overlap of every pair
+        overlaps: the Gram matrix ⟨φ_j|φ_k⟩ over the inputs, or one overlap for every pair. It is an
+            amplitude: the indistinguishability, or Hong-Ou-Mandel visibility, is its square
         pulses: {input: pulse} and {(input, input): JointSpectrum}, or one pulse for all;
-            `overlaps` then covers what else tells photons apart
-        detectors: {output: Detector}, or one for all; the others are perfect
+            `overlaps` then covers the other degrees of freedom
+        detectors: {output: Detector}, or one for all; the others are ideal and
+            photon-number-resolving
         outputs: count only these, which costs far less than a marginal of the full distribution;
             here and in `detectors` and `herald`, a bare port is one detector for all its modes
         herald: {output: reading} to condition on; or a list of those, any of which counts; or
             `feed_forward`. The result's `success` is its probability
-        tolerance: for integrals over pulses, and for the weight that truncation may leave out
+        tolerance: for integrals over pulses, and for the probability that truncation may omit
         values: for the symbols in the system, the state, the overlaps, the pulses and the detectors
             alike, on top of the system's own values; arrays sweep
         executor: where to run the long sums of Gaussian light, for many clicks
@@ -206,7 +208,7 @@ def probability(
     Args:
         system, state: as in `probabilities`
         outcome: the count at every output, as `probabilities` lists them with these detectors; or
-            {output: count}, where the others count anything
+            {output: count}, which sums over the other outputs
         values: as in `probabilities`
         executor: where to run the long sums of Gaussian light, for many photons or clicks
         options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`

@@ -45,11 +45,11 @@ def flux(
     values: Values | None = None,
     **options: Unpack[Imperfections],
 ) -> RealResult:
-    """The mean count rate at an output in photons per second: of pulses, or of steady light.
+    """The mean count rate at an output in photons per second: for pulses or continuous-wave light.
 
-    Without `pulses` the light is steady. It then comes from squeezers and pair couplings, from the
-    inputs' `power`, and from the state: `coherent(α)` is |α|² photons per second, and thermal or
-    squeezed light is broadband, as in `noise`.
+    Without `pulses` the light is steady (continuous-wave). It then comes from squeezers and pair
+    couplings, from the inputs' `power`, and from the state: `coherent(α)` is |α|² photons per
+    second, and thermal or squeezed light is broadband, as in `noise`.
 
     Args:
         system, state, values: as in `probabilities`
@@ -58,7 +58,7 @@ def flux(
         band: for steady light, (low, high) in Hz from the carrier, of an ideal filter before the
             detector; or {output: that}
         options: `pulses`, `overlaps`, `detectors` and `tolerance`, as in `probabilities`. A
-            detector's efficiency and jitter count.
+            detector's efficiency and jitter are included.
 
     >>> print(qg.flux([[0.5]], qg.fock(2), 0, [-1e-9, 0], pulses=qg.LorentzianPulse(1e6)).round())
     [      0. 3141593.]
@@ -82,7 +82,7 @@ def coincidence_rate(
     values: Values | None = None,
     **options: Unpack[Imperfections],
 ) -> RealResult:
-    """G²(t1, t2) in 1/s²: the density of pairs of counts at two times.
+    """The time-resolved coincidence rate G²(t1, t2), in 1/s²: the density of pairs of counts.
 
     For pulses, its integral over both times is ⟨n₁·n₂⟩, or ⟨n·(n − 1)⟩ for one output twice.
 
@@ -119,12 +119,12 @@ def g2(
     tolerance: float | None = None,
     values: Values | None = None,
 ) -> RealResult:
-    """The normalised second-order correlation g²(τ) of steady light.
+    """The normalised second-order correlation g²(τ) of steady (continuous-wave) light.
 
     Args:
         system, state, band, detectors, tolerance, values: as in `flux`
         first, second: the outputs, which may be the same
-        delay: τ in seconds, by which the count at `second` is the later; an array sweeps
+        delay: τ in seconds, the time at `second` minus that at `first`; an array sweeps
         bin_width: in seconds, to average over a bin around each delay. At the peak that gives the
             coincidence-to-accidental ratio for this coincidence window.
 
@@ -152,10 +152,11 @@ def pair_rate(
     tolerance: float | None = None,
     values: Values | None = None,
 ) -> RealResult:
-    """The coincidences per second above the accidental ones, over all delays, of steady light.
+    """The pair rate of continuous-wave light: coincidences per second above the accidentals.
 
-    `system`, `state`, `first`, `second`, `band`, `detectors`, `tolerance` and `values` are as in
-    `g2`. For one output twice, each pair of counts enters once in each order.
+    It is integrated over all delays. `system`, `state`, `first`, `second`, `band`, `detectors`,
+    `tolerance` and `values` are as in `g2`. For one output twice, each pair of counts enters once
+    in each order.
     """
     options, ports = Imperfections(detectors=detectors, tolerance=tolerance), [first, second]
     return _of_steady_light(system, state, ports, [], band, values, options, _Steady.pair_rate)
@@ -189,8 +190,9 @@ def _placed(point: SweepPoint, ports: Sequence[Port]) -> dict[str, Detector]:
     for name, detector in found.items():
         if has_dark_counts(detector) or detector.window is not None:
             raise QGraphError(
-                f"The detector at {name!r} has a window or dark counts, which belong to a gate. "
-                "For a rate, give it only an efficiency and a jitter, and add the dark rate."
+                f"The detector at {name!r} has a window or dark counts, which apply to gated "
+                "counts. For a rate, give it only an efficiency and a jitter, and add the dark "
+                "rate."
             )
         if free := names_in([detector.efficiency, detector.jitter]):
             raise missing_values_error("A rate", sorted(free))
@@ -279,7 +281,10 @@ def _of_steady_light(
     statistic: _Statistic,
 ) -> RealResult:
     if options.get("overlaps") is not None:
-        raise QGraphError("overlaps= tells pulses apart. Steady light has only its spectrum.")
+        raise QGraphError(
+            "overlaps= applies only to pulses. Continuous-wave light is described by its spectrum "
+            "alone."
+        )
     bands = [(str(port), band_at(band, str(port))) for port in ports]
     tolerance = read_list_tolerance(options.get("tolerance"))
 

@@ -36,14 +36,16 @@ def sample(
     executor: ExecutorLike | None = None,
     **options: Unpack[Imperfections],
 ) -> IntArray:
-    """Counts drawn from the exact distribution, as an integer array (..., shots, outputs).
+    """Random samples of the counts (boson sampling), as an integer array (..., shots, outputs).
+
+    They are drawn from the exact distribution.
 
     Args:
         system, state, outputs, herald, values: as in `probabilities`
         shots: how many; with `herald`, every one is a shot in which the heralds fired
         seed: gives the same samples on any executor, with any number of workers
         executor: where to draw them
-        options: the others of `probabilities`
+        options: the other options of `probabilities`
 
     >>> shots = qg.sample(qg.interferometers.beam_splitter(), qg.fock(1, 1), 100, seed=1)
     >>> sorted(set(map(tuple, shots.tolist())))

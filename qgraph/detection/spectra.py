@@ -90,8 +90,8 @@ def quadrature_or_position(arguments: SpectrumArguments, target: Port) -> Readou
 def _no_such_motion(network: Network, name: str) -> QGraphError:
     moving = listing(part.name for part in carrier_of(network).moving)
     return QGraphError(
-        f"{name.rpartition('.')[0]!r} is no moving part; those are {moving}. Give it a motion, as "
-        "in Mirror(R, motion=qg.MechanicalMode(mass))."
+        f"{name.rpartition('.')[0]!r} is not a moving part; the moving parts are {moving}. Give "
+        "it a motion, as in Mirror(R, motion=qg.MechanicalMode(mass))."
     )
 
 
@@ -117,7 +117,7 @@ def _with_signal(network: Network, source: str, point: BoundSystem) -> tuple[Net
     if source in names_reached(names_in(sidebands_of(network).offsets.values()), point.formulas):
         raise QGraphError(
             f"{source!r} sets the frequency of a sideband. Modulate that part's phase instead: a "
-            "change of its frequency by 1 Hz at f is one of its phase by i/f."
+            "frequency modulation of 1 Hz at f equals a phase modulation of i/f."
         )
     if source not in (names := point.names):
         of_lasers = [f"{name}.{what}" for name in carrier.lasers for what in LASER_SIGNALS]
@@ -157,8 +157,8 @@ def spectra_of(
     point, has_noise = arguments.point, arguments.state is not None
     if point.is_detuned and "detuning" not in point.free:
         raise QGraphError(
-            "The frequency of a signal counts from the lasers' carrier. Leave the detuning at 0, "
-            "and detune a cavity by its tuning, its phase or its frequency."
+            "The frequency of a signal is measured from the lasers' carrier. Leave the detuning "
+            "at 0, and detune a cavity by its tuning, its phase or its frequency."
         )
 
     def prepared() -> tuple[NoiseSources, str | None]:
@@ -187,12 +187,14 @@ def _varied(problem: _Problem, name: str) -> str:
     arguments = problem.arguments
     formulas = formulas_among(arguments.known)
     if name in names_reached({"detuning", *names_in([arguments.asked["frequency"]])}, formulas):
-        raise QGraphError(f"{name!r} sets the frequency. For that slope, use numpy.gradient.")
+        raise QGraphError(f"{name!r} sets the frequency. For that derivative, use numpy.gradient.")
     outside = names_reached(names_in(arguments.asked.values()) | problem.state_names, formulas)
     if name not in arguments.point.names | outside:
         raise unknown_name("parameter", name, sorted(arguments.point.names | outside))
     if name in formulas:
-        raise QGraphError(f"{name!r} has no value of its own to vary. Use those that define it.")
+        raise QGraphError(
+            f"{name!r} has no independent value to vary. Use the parameters that define it."
+        )
     return name
 
 

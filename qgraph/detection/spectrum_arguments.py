@@ -138,7 +138,7 @@ def _checked_at(state: QuantumState, known: Mapping[str, Value]) -> QuantumState
     for real in _real_symbols(density):
         if _is_complex(value_of(real, own)):
             raise QGraphError(
-                f"{real} is swept through complex values. Sweep a size and a phase, as in "
+                f"{real} is swept through complex values. Sweep a modulus and a phase, as in "
                 'squeezed("r*exp(I*theta)").'
             )
     arrays = dict(zip(swept, np.broadcast_arrays(*swept.values())))

@@ -101,7 +101,7 @@ class Statistics(Tabular):
     @overload
     def mean(self, port: Port) -> RealResult: ...
     def mean(self, port: Port | None = None) -> RealResult:
-        """⟨n⟩ at one `port`, or at each."""
+        """The mean count ⟨n⟩ at one `port`, or at each."""
         if port is None:
             return protected(self._means())
         return in_hyperbolic_functions(self._entry(self._means(), port))
@@ -146,7 +146,7 @@ class Moments(Statistics):
 
     Attributes:
         outputs: the ports that are counted
-        truncated: the weight that a source left out of its series
+        truncated: the probability omitted by a source's photon-number cutoff
     """
 
     def __init__(
@@ -299,8 +299,8 @@ class StoredEvent:
             return self._answers[[index]]
         if self._event is None or np.any(self._event(self._basis.all_counts()) != self._answers):
             raise QGraphError(
-                "This needs the post-selection's function beyond the cutoff, but that has changed "
-                "since or was lost in pickling. Post-select again."
+                "Outcomes beyond the photon-number cutoff need the post-selection function, which "
+                "has since changed or was lost in pickling. Post-select again."
             )
         return self._event(counts)
 
@@ -323,8 +323,9 @@ def require_within(basis: Basis, event: Event) -> None:
                 beyond[:, column] += 1
         if any(basis.index(tuple(row)) is None for row in beyond[event(beyond)].tolist()):
             raise QGraphError(
-                "With a symbol in its brightness, this list stops at a few photons, and the "
-                "condition holds beyond it. Use herald=, or give the symbol a number."
+                "With a symbolic source brightness, this distribution is truncated at a few "
+                "photons, but the condition includes outcomes beyond that cutoff. Use herald=, or "
+                "give the symbol a number."
             )
 
 

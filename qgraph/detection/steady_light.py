@@ -99,8 +99,8 @@ def _light(point: BoundSystem, state: QuantumState) -> SteadyLight:
     has_photons = gaussian.fock_part is not None and occupied_fock_modes(gaussian.fock_part).any()
     if has_photons or gaussian.lasers.any():
         raise QGraphError(
-            "Steady light is a laser, or thermal or squeezed light. For single photons, give "
-            "pulses= and the times."
+            "Continuous-wave light must be a laser, or thermal or squeezed light. For single "
+            "photons, give pulses= and the times."
         )
     lasers = dict(carrier_of(point.source).lasers.values())
     vertices = list(dict.fromkeys([*(point.sources[n] for n in light.occupied), *lasers]))
@@ -141,6 +141,7 @@ def band_at(given: Band | None, output: str) -> tuple[float, float]:
     low, high = (real_number(x, "The end of a band") for x in ends) if len(ends) == 2 else (0, 0)
     if not low < high:
         raise QGraphError(
-            f"A band is (low, high) in Hz from the carrier, rising; received {brief(given)}."
+            "A band is (low, high) in Hz from the carrier, with low < high; received "
+            f"{brief(given)}."
         )
     return low, high

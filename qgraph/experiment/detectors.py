@@ -25,15 +25,16 @@ Window: TypeAlias = tuple[Scalar, Scalar]
 
 
 class Detector(Editable):
-    """A detector that misses some photons, and counts some that were not there.
+    """A photon-number-resolving or threshold detector, with efficiency and dark counts.
 
     Args:
         efficiency: the probability that it registers a photon
-        dark: its mean number of Poisson counts in one gate (rate × gate time)
-        threshold: whether it only clicks, and so reads 0 or 1
-        window: (start, end) in seconds, of a gate outside which it is blind. Either may be
-            infinite. It needs `pulses`, whose delays count from the same time.
-        jitter: the rms of the Gaussian error in its times, in seconds. It blurs a window or a rate.
+        dark: its mean number of Poissonian dark counts in one gate (rate × gate time)
+        threshold: True for a threshold (click) detector, which reads 0 or 1; False for a
+            photon-number-resolving (PNR) one
+        window: (start, end) in seconds, of a time gate outside which it detects nothing. Either may
+            be infinite. It needs `pulses`, whose delays have the same time origin.
+        jitter: the rms Gaussian timing jitter, in seconds. It blurs a window or a rate.
 
     >>> qg.probabilities([[1]], qg.fock(2), detectors=qg.Detector("1/2", threshold=True))[1]
     3/4
@@ -243,8 +244,9 @@ class Placement(NamedTuple):
             )
         if len(parts) > 1 and not any_click and self.clicks.intersection(parts):
             raise QGraphError(
-                f"{name!r} has {len(parts)} detectors, and clicks do not add up to a count. "
-                f"Choose from: {listing(parts)}; or name {name!r} in outputs=, for one detector."
+                f"{name!r} has {len(parts)} detectors, and threshold clicks do not add up to a "
+                f"photon number. Choose from: {listing(parts)}; or name {name!r} in outputs=, for "
+                "one detector."
             )
         place = {output: n for n, output in enumerate(outputs)}
         return [place[part] for part in parts]

@@ -333,7 +333,8 @@ def read_experiment(
     for (port, reading), detector in zip(heralds.items(), detectors):
         if detector.threshold and reading > 1:
             raise QGraphError(
-                f"The detector at {port!r} only clicks, so it reads 0 or 1, not {reading}."
+                f"The detector at {port!r} is a threshold detector, so it reads 0 or 1, not "
+                f"{reading}."
             )
 
     experiment = PhotonExperiment(
@@ -349,8 +350,8 @@ def read_experiment(
     )
     if pulses is None and experiment.is_time_resolved:
         raise QGraphError(
-            "A detector's window needs to know when the photons come. Give them pulses=. For "
-            "steady light, use qg.flux and qg.g2."
+            "A detector's window needs the photons' arrival times. Give them pulses=. For steady "
+            "light, use qg.flux and qg.g2."
         )
     return experiment if pulses is None else _with_pulses(experiment, pulses)
 

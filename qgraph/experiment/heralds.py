@@ -61,7 +61,7 @@ Heralds: TypeAlias = CountsByPort | Sequence[CountsByPort] | FeedForward
 def feed_forward(
     outputs: Ports, settings: MappingLike[Whole | tuple[Whole, ...], Values]
 ) -> FeedForward:
-    """A value for `herald=`, in which each reading of some detectors sets parameters downstream.
+    """Feed-forward, as a value for `herald=`: detector readings set parameters downstream.
 
     A reading that is not listed discards the run, as a failed herald does.
 

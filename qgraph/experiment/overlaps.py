@@ -64,7 +64,8 @@ def by_source(sources: Iterable[Ports], overlaps: ScalarLike | MatrixLike) -> So
 
     Args:
         sources: for each source, the input ports or modes that it feeds, such as a photon's rails
-        overlaps: the amplitude overlap of every two sources, or their Gram matrix
+        overlaps: the amplitude overlap of every two sources, or their Gram matrix. The
+            indistinguishability, or Hong-Ou-Mandel visibility, is its square.
 
     >>> photon = (qg.fock(A=1) + sp.I * qg.fock(B=1)).normalized()
     >>> one_source = qg.by_source([("A", "B")], 0)

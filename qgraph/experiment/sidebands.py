@@ -75,7 +75,7 @@ def require_narrow_pulses(point: BoundSystem, pulses: Sequence[Pulse], tolerance
         if outside.max() > tolerance:
             there = np.broadcast_to(spacing, shape).flat[outside.argmax()]
             raise QGraphError(
-                f"A pulse has {outside.max():.1e} of its weight over half-way to the next "
+                f"A pulse has {outside.max():.1e} of its weight more than half-way to the next "
                 f"sideband, {there:.6g} Hz away, so the sidebands are not distinct modes. Use a "
                 "narrower pulse, detune the setup in place of the pulse, keep fewer sidebands of "
                 "several frequencies, or accept that error with tolerance=."
@@ -107,8 +107,8 @@ def warn_of_symbolic_depth(solution: ScatteringMatrix) -> None:
     depths = symbols_in(bessel for weight in weights for bessel in weight.atoms(sp.besselj))
     if any(depth.name in point.free for depth in depths):
         warnings.warn(
-            f"With a symbol for a depth, only {len(sidebands_of(point.source).offsets)} "
-            "sidebands are kept, and photons past them count as lost. Say how many to keep, as in "
-            "Setup(sidebands=2).",
+            f"With a symbolic modulation depth, only {len(sidebands_of(point.source).offsets)} "
+            "sidebands are kept, and photons beyond them count as lost. Say how many to keep, as "
+            "in Setup(sidebands=2).",
             stacklevel=2,
         )

@@ -102,7 +102,7 @@ class VariedLight(InputLight):
         return names_in(self.in_symbols.scalars)
 
     def with_density(self, density: Density) -> InputLight:
-        raise QGraphError("The Fock terms of a source do not follow its parameters.")
+        raise QGraphError("A source whose parameters vary cannot be expanded in Fock terms.")
 
     def in_place_of(self, in_symbols: Density) -> InputLight:
         """Other light on the same modes, in the same symbols."""
@@ -207,7 +207,7 @@ class VariedLight(InputLight):
             changes = self._dependence.series(sp.Add.make_args(relation), Numerics(name, 1)).term(1)
             if abs(changes.sum()) > _ROUNDING * np.abs(changes).sum():
                 raise QGraphError(
-                    f"This state was worked out for {relation} = 0, which varying {name!r} breaks. "
+                    f"This state was derived for {relation} = 0, which varying {name!r} breaks. "
                     "Give the other amplitude as a formula in values."
                 )
 

@@ -47,8 +47,8 @@ def zero_error(what: str, value: RealResult) -> QGraphError:
     if np.all(value == 0):
         return ZeroProbability(f"{what} is zero, so the result has no meaning.")
     return ZeroProbability(
-        f"{what} is zero to rounding: floats cannot resolve it, so the result has no meaning. "
-        "If it is not truly zero, give exact numbers in place of floats."
+        f"{what} is zero to rounding error, so the result has no meaning. If it is not truly "
+        "zero, give exact numbers in place of floats."
     )
 
 

@@ -207,6 +207,6 @@ def _trace_norm(hermitian: np.ndarray) -> float:
 
 def _no_state(reason: str) -> QGraphError:
     return QGraphError(
-        f"This operator is no density matrix: {reason}. It must be Hermitian, with no negative "
+        f"This operator is not a density matrix: {reason}. It must be Hermitian, with no negative "
         "eigenvalue. If a solver made it, tighten the solver's atol and rtol."
     )

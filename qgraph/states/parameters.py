@@ -168,8 +168,8 @@ def _require_real(symbols: set[Scalar], resolve: Resolve) -> None:
         value = resolve(symbol)
         if not symbols_in([value]) and to_complex(value).imag and _was_real(symbol):
             raise QGraphError(
-                f"This state was worked out for a real {symbol}, received {value}. Write the "
-                'amplitude with a size and a phase, as in "a*exp(I*theta)".'
+                f"This state was derived for a real {symbol}, received {value}. Write the "
+                'amplitude with a modulus and a phase, as in "a*exp(I*theta)".'
             )
 
 
@@ -182,6 +182,6 @@ def _require_relations(density: Density, resolve: Resolve) -> None:
         left = resolve(relation)
         if not symbols_in([left]) and abs(to_complex(left)) > _ROUNDING:
             raise QGraphError(
-                f"This state was worked out for {relation} = 0, which these values break. "
-                "Give the values to the system that it came from."
+                f"This state was derived for {relation} = 0, which these values violate. Give the "
+                "values to the system that it came from."
             )

@@ -89,7 +89,7 @@ def _in_quadratures(mean: np.ndarray, covariance: np.ndarray) -> QuadratureMomen
 
 @timed
 def purity(state: StateLike) -> RealResult:
-    """Tr ρ² of a `state`, once normalised. For Gaussian light it is 1/√det(covariance).
+    """The purity Tr ρ² of a `state`, once normalised: 1/√det(covariance) for a Gaussian state.
 
     >>> qg.purity(qg.thermal("n"))
     1/(2*n + 1)

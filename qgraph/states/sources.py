@@ -24,7 +24,7 @@ from .state import MixedState, State, fock
 
 
 def noon(photons: Whole, phase: ScalarLike = 0) -> State:
-    """(|N,0⟩ + e^{i·phase}|0,N⟩)/√2, for N `photons`.
+    """The NOON state (|N,0⟩ + e^{i·phase}|0,N⟩)/√2, for N `photons`.
 
     >>> qg.noon(2, "pi")
     sqrt(2)/2|2,0⟩ - sqrt(2)/2|0,2⟩
@@ -41,7 +41,7 @@ def single_photon(
     *,
     transmittance: ScalarLike = 1,
 ) -> MixedState:
-    """An imperfect source, such as a quantum dot, that emits 0, 1 or 2 photons.
+    """An imperfect single-photon source, such as a quantum dot, that emits 0, 1 or 2 photons.
 
     This is Perceval's noise model. A photon is in a state common to all sources with the
     probability √indistinguishability, and is otherwise distinguishable from every other.
@@ -130,7 +130,7 @@ def entangled_pairs(
     second: QubitModes = "B",
     tolerance: float = 1e-12,
 ) -> State:
-    """A source of entangled pairs: a Gaussian state, with all its multi-pair terms.
+    """An SPDC source of entangled pairs: a Gaussian state, with all its multi-pair terms.
 
     It is one `two_mode_squeezed(±z)` for each term of the Bell state. For "psi-" that is
     exp(z̄K − zK†)|0⟩, with K† = a†_H b†_V − a†_V b†_H. For z = r·e^{iθ}, n pairs have the
@@ -140,7 +140,7 @@ def entangled_pairs(
     Args:
         z: the squeezing of each of the two processes, as in `squeezed`
         kind, first, second: as in `bell`
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        tolerance: the probability that a photon-number cutoff may omit
 
     >>> source = qg.entangled_pairs(0.1, "psi-", "A", "B")
     >>> print(f"{source.amplitude({'A@V': 1, 'B@H': 1}).real:.6f}")

@@ -72,7 +72,7 @@ class QuantumState:
 
     @timed
     def element(self, bra: OutcomeLike, ket: OutcomeLike) -> ComplexResult:
-        """⟨bra|ρ|ket⟩, each given as photon numbers in order or by mode."""
+        """The density matrix element ⟨bra|ρ|ket⟩, each as photon numbers in order or by mode."""
         names = mode_names(self)
         return self._density.element(as_outcome(bra, names), as_outcome(ket, names))
 
@@ -95,7 +95,7 @@ class QuantumState:
 
     @timed
     def reduced(self, *modes: Port) -> "MixedState":
-        """The state of some `modes`, in this order, with the others traced out.
+        """The reduced state (partial trace) of some `modes`, in this order.
 
         A name that leaves labels out, such as "C" for "C@H" and "C@V", keeps all that it covers.
 
@@ -180,7 +180,7 @@ class State(QuantumState):
 
     @property
     def branches(self) -> list[tuple[RealResult, "State"]]:
-        """[(1, self)], so that a pure state can be read as a mixed one is."""
+        """[(1, self)], so that a pure state has the same interface as a mixed one."""
         return [(1, self)]
 
     def items(self) -> Iterator[tuple[Outcome, ComplexResult]]:
@@ -316,7 +316,7 @@ class State(QuantumState):
 
 
 class MixedState(QuantumState, Tabular):
-    """ρ = Σ weight·|state⟩⟨state|. `element(bra, ket)` reads it.
+    """A density matrix ρ = Σ weight·|state⟩⟨state|. `element(bra, ket)` gives its elements.
 
     Args:
         branches: (weight, state) pairs; a state may itself be mixed
@@ -409,7 +409,7 @@ StateLike: TypeAlias = QuantumState | QutipState | list[int] | tuple[Whole, ...]
 def fock(*counts: OutcomeLike, **named: Whole) -> State:
     """A Fock state, from photon numbers by position (`counts`) or by input (`named`).
 
-    Inputs that are not named hold the vacuum. One list or dict of the numbers will do too.
+    Inputs that are not named hold the vacuum. The numbers may also be given as one list or dict.
 
     >>> qg.fock(1, 1), qg.fock(A=2)
     (|1,1⟩, |2⟩ on A)
@@ -527,7 +527,7 @@ def tensor(
 def tensor(
     *states: State | MixedState | Whole, **named: State | MixedState | Whole
 ) -> State | MixedState:
-    """The product of states on different modes. It is mixed if one of them is.
+    """The tensor product of states on different modes. It is mixed if one of them is.
 
     Args:
         states: in order; a whole number stands for a Fock state of one mode

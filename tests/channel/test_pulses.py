@@ -149,7 +149,7 @@ def test_refusals():
         qg.probabilities(made.fabry_perot(0.5, phase="1/wavelength"), PAIR, pulses=pulse)
     with pytest.raises(qg.QGraphError, match="positive"):
         qg.GaussianPulse(0)
-    with pytest.raises(qg.QGraphError, match="rising"):
+    with pytest.raises(qg.QGraphError, match="increasing"):
         qg.SampledPulse([2, 1], [1, 1])
 
 

@@ -142,7 +142,7 @@ def test_pulses_through_a_cavity_match_a_direct_integral():
 @pytest.mark.filterwarnings("ignore:Pulses in different sidebands")
 def test_a_pulse_that_reaches_the_next_sideband_is_refused(pulse, weight):
     setup, photon = modulator(0.3, sidebands=1), qg.fock({"A@0": 1})
-    with pytest.raises(qg.QGraphError, match=f"{weight} of its weight over half-way"):
+    with pytest.raises(qg.QGraphError, match=f"{weight} of its weight more than half-way"):
         qg.probabilities(setup, photon, pulses=pulse)
     found = qg.probabilities(setup, photon, pulses=pulse, tolerance=1.1 * float(weight))
     assert found.mean("C@0") == pytest.approx(jv(0, 0.3) ** 2)

@@ -44,7 +44,7 @@ def test_the_cnot_with_a_symbolic_overlap():
     expected = choi(fields, RAILS, [], RAILS)
     assert abs(np.array(found.choi.subs(x, 0.7), dtype=complex) - expected).max() < 1e-14
     assert sp.simplify(found.probability - (2 - x**2) / 9) == 0
-    with pytest.raises(qg.QGraphError, match="no one matrix"):
+    with pytest.raises(qg.QGraphError, match="no single matrix"):
         _ = found.matrix
 
 
@@ -63,7 +63,7 @@ def test_two_qubits_into_one_with_loss(overlaps):
     found = qg.gate(matrix, inputs, [(0, 1)], ancillas={4: 1}, herald={2: 1}, overlaps=overlaps)
     expected = choi(spread(matrix, overlaps), inputs, [4], [(0, 1)], lambda n: n[2] == 1)
     assert abs(found.choi - expected).max() < 1e-14
-    with pytest.raises(qg.QGraphError, match="no one matrix"):
+    with pytest.raises(qg.QGraphError, match="no single matrix"):
         _ = found.matrix
     with pytest.raises(qg.QGraphError, match="unitary target"):
         found.average_fidelity(np.eye(4)[:2])

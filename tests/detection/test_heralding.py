@@ -64,7 +64,10 @@ def test_impossible_herald_has_probability_zero():
             lambda: qg.herald(SPLITTER, PAIR, {"C": 1}, overlaps=0.5).state,
             "no state in the Fock basis",
         ),
-        (lambda: qg.herald(SPLITTER, PAIR, {"C": 2}, qg.Detector(threshold=True)), "only clicks"),
+        (
+            lambda: qg.herald(SPLITTER, PAIR, {"C": 2}, qg.Detector(threshold=True)),
+            "is a threshold detector",
+        ),
     ],
 )
 def test_refusals(action, message):

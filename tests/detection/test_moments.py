@@ -31,7 +31,10 @@ def test_marginals_and_moments_of_a_hundred_photons():
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda: qg.moments(SPLITTER, PAIR, detectors=qg.Detector(threshold=True)), "only clicks"),
+        (
+            lambda: qg.moments(SPLITTER, PAIR, detectors=qg.Detector(threshold=True)),
+            "is a threshold detector",
+        ),
     ],
 )
 def test_refusals(action, message):

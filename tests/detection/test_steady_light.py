@@ -211,7 +211,7 @@ def test_the_pump_and_the_delay_sweep_and_are_fitted():
     [
         (lambda: qg.flux(pair_source(6e7), VACUUM, "C"), "threshold"),
         (lambda: qg.flux(pair_source("g"), VACUUM, "C"), "Give a value to g"),
-        (lambda: qg.flux(pair_source(), VACUUM, "C", band=(1, 0)), "rising"),
+        (lambda: qg.flux(pair_source(), VACUUM, "C", band=(1, 0)), "low < high"),
         (lambda: qg.flux(pair_source(), VACUUM, "C", band={"E": (0, 1)}), "Unknown output"),
         (lambda: qg.flux(pair_source(), VACUUM, "C", values={"detuning": 1e6}), "detuning at 0"),
         (lambda: qg.flux(pair_source(), VACUUM, "C", overlaps=0.9), "spectrum"),

@@ -251,7 +251,7 @@ def test_qubits_and_gates_over_a_sweep_of_the_options():
 
 def test_noise_checks_the_values_of_a_source():
     assert_allclose(qg.noise([[1.0]], qg.squeezed("z"), 0, 0, values={"z": 0.5j}), math.cosh(1))
-    with pytest.raises(qg.QGraphError, match="a size and a phase"):
+    with pytest.raises(qg.QGraphError, match="a modulus and a phase"):
         qg.noise([[1.0]], qg.squeezed("z"), 0, 0, values={"z": [0.5j, 1]})
     with pytest.raises(qg.QGraphError, match="cannot be negative"):
         qg.noise([[1.0]], qg.thermal("n"), 0, 0, values={"n": [1, -0.2, 2]})

@@ -46,7 +46,7 @@ GRID = np.linspace(-9, 9, 41)
         (lambda: qg.JointSpectrum([0, 1], [0, 1], np.zeros((2, 2))), "all zero"),
         (lambda: qg.JointSpectrum([0, 1], [0, 1], [[1, np.nan], [1, 1]]), "finite"),
         (lambda: qg.JointSpectrum.from_pump(1, 1, "sinc"), "Give span="),
-        (lambda: qg.JointSpectrum.from_pump(1, 1e12).purity, "past the limit"),
+        (lambda: qg.JointSpectrum.from_pump(1, 1e12).purity, "above the limit"),
         (lambda: qg.JointSpectrum.from_pump(-1, 1), "positive"),
         (lambda: qg.MixedPulse([(-1, qg.GaussianPulse(1))]), "negative"),
         (lambda: qg.MixedPulse([qg.GaussianPulse(1)]), "list of"),

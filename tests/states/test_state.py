@@ -58,7 +58,7 @@ def test_qutip_round_trip():
         (lambda: qg.fock(1, 1).amplitude((1,)), "one photon number for each"),
         (lambda: qg.State.from_operator(sp.exp(A)), "not a polynomial"),
         (lambda: qg.fock(3).to_qutip(3), "cut the state off"),
-        (lambda: qg.State.from_qutip(qutip.sigmaz()), "no density matrix"),
+        (lambda: qg.State.from_qutip(qutip.sigmaz()), "not a density matrix"),
         (lambda: qg.tensor(qg.fock(A=1), qg.fock(A=1)), "twice"),
     ],
 )

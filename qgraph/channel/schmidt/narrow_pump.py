@@ -82,8 +82,8 @@ def line_integrals(
         if lines.count > _MOST_LINES:
             raise UnresolvedPump(
                 "The setup has many resonances or fringes within the width of the pump, so the "
-                f"integral over it misses the tolerance {tolerance:.1e}. Pass a larger tolerance=, "
-                "or use a narrower pump."
+                f"integral over it does not reach the tolerance {tolerance:.1e}. Pass a larger "
+                "tolerance=, or use a narrower pump."
             )
         low, high, nodes, sums, _ = intervals.pop(int(errors.max(axis=(1, 2, 3)).argmax()))
         if nodes < (_MOST_HERMITE_NODES if low == -high else _MOST_NODES):

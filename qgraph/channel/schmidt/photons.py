@@ -192,6 +192,6 @@ def _not_a_pair(places: Iterable[int], light: MultimodeSpectra) -> QGraphError:
     return QGraphError(
         f"The joint spectrum at {listing(light.ports[n] for n in places)} needs one pair, as "
         "fock(1, 1) or a Bell state, or two_mode_squeezed(z) between its inputs; in one port, "
-        "fock(2) or squeezed(z). It does not say which spectrum other states have: for two pairs, "
+        "fock(2) or squeezed(z). It does not define the spectrum of other states: for two pairs, "
         "count four photons from two_mode_squeezed, and put any loss or noise into the setup."
     )

@@ -187,7 +187,8 @@ class PulseVariation(NamedTuple):
         if has_cusp and np.any((lags == 0) & self.lag.any(axis=-1)):
             raise QGraphError(
                 "The overlap of two Lorentzian pulses has a cusp where they arrive together, so "
-                "it has no derivative by their delay there. Move slightly away from that delay."
+                "it has no derivative with respect to their delay there. Move slightly away from "
+                "that delay."
             )
         return _moved(a, self.first), _moved(b, self.second), changing(lags, self.lag)
 
@@ -208,8 +209,9 @@ class PulseVariation(NamedTuple):
     def require_integrable(self, a: PulseSpectrum, b: PulseSpectrum) -> None:
         if self.has_divergent_tails(a, b):
             raise QGraphError(
-                "The derivative by the delay between two Lorentzian pulses rests on their infinite "
-                "wings, which cannot be summed here. Give one of them as a SampledPulse."
+                "The derivative with respect to the delay between two Lorentzian pulses depends "
+                "on their infinite wings, which cannot be summed here. Give one of them as a "
+                "SampledPulse."
             )
         for own, changes, other in ((a, self.first, b), (b, self.second, a)):
             if not isinstance(own.lineshape, SampledLineshape) or not changes[..., :DELAY, :].any():
@@ -217,8 +219,8 @@ class PulseVariation(NamedTuple):
             ends = own.knots[[0, -1]]
             if np.any(_height(own, ends) * _height(other, ends) > _NEGLIGIBLE_STEP):
                 raise QGraphError(
-                    "A sampled pulse ends in a step, which a derivative by its detuning cannot "
-                    "follow. Make its first and last amplitudes 0."
+                    "A sampled pulse ends in a step, so it has no derivative with respect to its "
+                    "detuning. Make its first and last amplitudes 0."
                 )
 
 

@@ -149,9 +149,9 @@ class _Refinement:
         panels = self.panels[worst]
         if not _wider_than(panels, _NARROWEST).all():
             raise QGraphError(
-                f"The integral over the pulses misses the tolerance {self.tolerance:.1e}: the "
-                f"response changes too sharply near {panels.low[panels.widths.argmin()]:.6g} Hz "
-                "from the carrier. Pass a larger tolerance=."
+                f"The integral over the pulses does not reach the tolerance {self.tolerance:.1e}: "
+                f"the response changes too sharply near {panels.low[panels.widths.argmin()]:.6g} "
+                "Hz from the carrier. Pass a larger tolerance=."
             )
         self._check_limits(panels, excess)
         halves = panels.split(self.random.uniform(*_CUTS, len(panels)))

@@ -261,7 +261,7 @@ def _require_fixed_times(job: SpectralIntegrals) -> None:
     moves_a_window = experiment.dependence.depend_on(timing, numerics.parameter)
     if moves_a_window or pulse_changes(experiment, numerics) is not None:
         raise QGraphError(
-            f"With a window there is no exact derivative by {numerics.parameter!r}, which is in a "
-            "pulse or in the window. Sweep it; or to fit or optimise it, give the target as a "
-            "function of the values."
+            f"With a window there is no exact derivative with respect to {numerics.parameter!r}, "
+            "which is in a pulse or in the window. Sweep it; or to fit or optimise it, give the "
+            "target as a function of the values."
         )

@@ -159,9 +159,9 @@ class Correlations:
         is_flat = np.any((between[[0, -1]].max(axis=0) > _FLAT * usual) & is_open[self._owners])
         if share > _ENDLESS or is_flat:
             raise QGraphError(
-                "This light has no bandwidth, so its flux is infinite: a Squeezer and an input's "
-                "state fill every frequency, and a cavity of mirrors has lines without end. "
-                f"{_HINT} Or filter the light with a Resonator."
+                "This light has unlimited bandwidth, so its flux is infinite: a Squeezer and an "
+                "input's state fill every frequency, and a cavity of mirrors has infinitely many "
+                f"resonances. {_HINT} Or filter the light with a Resonator."
             )
         return share
 

@@ -124,8 +124,9 @@ def waveform_of(
     moves_echoes = bool(numerics.order) and numerics.parameter in names_in(delayed)
     if moves_echoes and spectrum.is_lorentzian:
         raise QGraphError(
-            f"{numerics.parameter!r} is in a path with a delay, and so may move the step of a "
-            "Lorentzian photon across a window. Vary the tuning of a mirror, or a separate Space."
+            f"{numerics.parameter!r} is in a path with a delay, and so may move the sharp front "
+            "of a Lorentzian pulse across a detector's window. Vary the tuning of a mirror, or a "
+            "separate Space."
         )
     periodic = None if moves_echoes else periodic_components(delays, span)
     if periodic is not None and can_sum_periods([spectrum], periodic.round_trip):

@@ -153,7 +153,7 @@ class Deferred(Generic[Result]):
         except LimitExceeded as error:
             if error.advises_closed_form:  # as from deferred work within this
                 raise
-            advised = type(error)(f"{error} The result's closed_form() expands nothing.")
+            advised = type(error)(f"{error} The result's closed_form() avoids the expansion.")
             advised.advises_closed_form = True
             raise advised from None
 

@@ -74,12 +74,15 @@ class Gate(Tabular):
 
     @property
     def probability(self) -> RealResult:
-        """That of success, as a mean over all input states. For one state it is Tr E(ρ)."""
+        """The success probability, averaged over all input states. For one state it is Tr E(ρ)."""
         return simplified(trace(self._choi) / self._shape[1], self._relations)
 
     @property
     def choi(self) -> ComplexArray | sp.Matrix:
-        """Σ |i⟩⟨j| ⊗ E(|i⟩⟨j|): a sympy Matrix if exact or symbolic, else numpy over the sweep."""
+        """The Choi matrix Σ |i⟩⟨j| ⊗ E(|i⟩⟨j|).
+
+        It is a sympy Matrix if exact or symbolic, else a numpy array over the sweep.
+        """
         return as_matrix(self._choi)
 
     @property
@@ -93,7 +96,7 @@ class Gate(Tabular):
 
     @property
     def matrix(self) -> ComplexArray | sp.Matrix:
-        """The amplitudes K[out, in], where E(ρ) = KρK†. Refused if there is no such K."""
+        """The Kraus operator K[out, in], where E(ρ) = KρK†. Raises an error if there is none."""
         return as_matrix(self._operator)
 
     @cached_property
@@ -108,8 +111,8 @@ class Gate(Tabular):
             )
         if found is None or not is_whole:
             raise QGraphError(
-                "This gate succeeds in ways that could be told apart, so it has no one matrix. "
-                "That takes identical photons, pure ancillas, and each photon counted in a single "
+                "This gate succeeds in distinguishable ways, so no single matrix describes it. "
+                "That needs identical photons, pure ancillas, and each photon counted in a single "
                 "mode, by a rail or a herald. Use .process or .choi."
             )
         return found
@@ -161,7 +164,7 @@ def gate(
     values: Values | None = None,
     **options: Unpack[Imperfections],
 ) -> Gate:
-    """What a system does to qubits, given a herald and one photon in each output qubit.
+    """The quantum gate (process) on qubits, given a herald and one photon in each output qubit.
 
     Args:
         system, herald: as in `probabilities`

@@ -84,7 +84,9 @@ def read_register(
     for name in herald if isinstance(herald, Mapping) else ():
         heralded.update(modes_named(str(name), solution.outputs))
         if heralded & rail_modes:
-            raise QGraphError(f"The herald {name!r} is also a qubit's rail. Keep it as one.")
+            raise QGraphError(
+                f"The herald {name!r} is also a qubit's rail. Use it for only one of the two."
+            )
     detectors = _by_rail(options.get("detectors"), qubits, solution.outputs, heralded)
     experiment = read_experiment(
         solution, state, {**options, "detectors": detectors, "herald": herald, "outputs": names}
@@ -101,8 +103,8 @@ def read_register(
             > 1
         ):
             raise QGraphError(
-                f"The detectors at {listing(qubit.rails)} stand behind one analyser, so they may "
-                "differ only in efficiency. Give them the same dark=, threshold= and window=."
+                f"The detectors at {listing(qubit.rails)} share one analyser, so they may differ "
+                "only in efficiency. Give them the same dark=, threshold= and window=."
             )
     return register
 

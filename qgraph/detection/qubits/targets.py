@@ -105,7 +105,7 @@ def _uhlmann(state: np.ndarray, target: np.ndarray) -> RealResult:
     if np.linalg.eigvalsh(state).min() < _LEAST_EIGENVALUE:
         raise QGraphError(
             "The state that these clicks give has a negative eigenvalue, so it has no fidelity to "
-            "a mixed state. Compare with a ket, or use detectors that count photons."
+            "a mixed state. Compare with a ket, or use photon-number-resolving detectors."
         )
     values = np.linalg.svd(gram_factor(state) @ rows.conj().T, compute_uv=False)
     return np.where(is_known, values.sum(axis=-1) ** 2, np.nan)[()]

@@ -115,8 +115,8 @@ def _settings_for(register: Register, qubit: Qubit) -> TomographySettings:
         return fewest_settings(qubit.levels)
     if qubit.levels > 2:
         raise QGraphError(
-            "What threshold detectors or dark counts show of a qudit depends on the analyser. "
-            "Give its rails detectors with an efficiency alone."
+            "With threshold detectors or dark counts, the measured state of a qudit depends on "
+            "the analyser. Give its rails detectors that have only an efficiency."
         )
     return _pauli_settings()
 

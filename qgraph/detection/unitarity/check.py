@@ -115,15 +115,15 @@ def check_unitarity(
     relations: str | Symbolic | Sequence[str | Symbolic] = (),
     tolerance: float = 1e-10,
 ) -> Unitarity:
-    """Check that the map on creation operators keeps states normalised.
+    """Check unitarity: that the map on creation operators keeps states normalised.
 
     With symbols, Γ†Γ = 1 is proved or refuted. With numbers the check is made in qutip, at the
-    worst point of a sweep and, past 12 modes, on the four worst inputs. With a `Squeezer` it is
-    the commutators that must be kept: M†JM = J, where J is +1 for each a and −1 for each a†.
+    worst point of a sweep and, above 12 modes, on the four worst inputs. With a `Squeezer` it is
+    the commutators that must be preserved: M†JM = J, where J is +1 for each a and −1 for each a†.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
-        photons: qutip tries every state of up to this many
+        photons: qutip tries every state with up to this many photons
         relations: equations, or expressions that vanish, to use beside the r² + t² = 1 of a
             Mirror or BeamSplitter given two plain symbols
         tolerance: the largest deviation that passes, with floats

@@ -44,7 +44,8 @@ def in_balls(parts: np.ndarray, tree: Tree, wanted: np.ndarray) -> np.ndarray:
                     break
             else:
                 raise QGraphError(
-                    "These probabilities cancel past all digits. Use fewer detectors."
+                    "Cancellation in these probabilities exceeds the available precision. Use "
+                    "fewer detectors."
                 )
             found[point, is_wanted] = [float(ball) if ball > 0 else 0 for ball in balls]
             advance(1)

@@ -119,8 +119,8 @@ class _HafnianOutcome:
         plan = by_series(self.request._replace(channel=self.request.channel.at(points)))
         assert plan is not None
         check_limits(
-            "This outcome's hafnian cancels to its rounding, as where interference forbids the "
-            "outcome, and its series",
+            "This outcome's hafnian cancels to rounding error, as when interference forbids the "
+            "outcome, and computing it as a series",
             "Use fewer photons.",
             seconds=plan.cost.seconds,
             memory=plan.cost.memory,

@@ -213,7 +213,10 @@ class RationalFunctions(NumberType):
         for n in range(size):
             pivots = [k for k in range(n, size) if not self.ring.is_zero(rows[k, n])]
             if not pivots:
-                raise QGraphError("This light has no finite closed form. Check its strengths.")
+                raise QGraphError(
+                    "This light has no finite closed form. Check the sources' amplitudes and "
+                    "squeezing."
+                )
             if pivots[0] != n:
                 rows[[n, pivots[0]]] = rows[[pivots[0], n]]
                 determinant = -determinant

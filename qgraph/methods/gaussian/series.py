@@ -142,7 +142,7 @@ class _GeneratingSeries:
     ) -> np.ndarray:
         cost = self.region.cost(channel, bases.shape[1], ComplexBalls)
         check_limits(
-            "These probabilities cancel in floats, and more digits",
+            "These probabilities cancel in floating point, and higher precision",
             "Use fewer threshold detectors or photons, or qg.sample.",
             seconds=cost.seconds,
             memory=cost.memory,
@@ -154,7 +154,10 @@ class _GeneratingSeries:
                 if all(map(_is_accurate, balls[:, 0, wanted].flat)):
                     break
         else:
-            raise QGraphError("These probabilities cancel past a thousand bits. Use fewer photons.")
+            raise QGraphError(
+                "These probabilities lose more than a thousand bits to cancellation. Use fewer "
+                "photons."
+            )
         numbers = (0 if 0 in flint.acb(ball) else complex(ball) for ball in balls.flat)
         return np.fromiter(numbers, dtype=complex).reshape(balls.shape)
 

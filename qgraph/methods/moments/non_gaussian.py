@@ -299,8 +299,8 @@ def formal_groups(source: GaussianSource) -> list[list[np.ndarray]]:
     ]
     if np.intersect1d(_modes([x.value for x in source.formal]), _modes(others)).size:
         raise QGraphError(
-            "These photons of many spectral modes share their modes with other light, for which "
-            "moments have no shortcut. Use qg.probabilities, then its mean() or covariance()."
+            "These photons of many spectral modes share their modes with other light, which "
+            "qg.moments does not support. Use qg.probabilities, then its mean() or covariance()."
         )
     return groups
 

@@ -148,7 +148,7 @@ def _multiprecision_probabilities(state: ConditionalState) -> np.ndarray:
     while bits < _MOST_BITS:
         balls = (sum(map(_balls, terms)) + 6 * length) * (1 + bits / 2000)
         check_limits(
-            f"A shot of some {mean:.0f} photons, which needs more digits than floats have,",
+            f"A shot of about {mean:.0f} photons, which needs more than double precision,",
             INSTEAD,
             seconds=balls * _SECONDS_PER_BALL,
             memory=balls * _BYTES_PER_BALL / 4,
@@ -163,7 +163,9 @@ def _multiprecision_probabilities(state: ConditionalState) -> np.ndarray:
                 length *= 2
             else:
                 return np.maximum([float(probability) for probability in probabilities], 0)
-    raise QGraphError(f"The probabilities of a shot cancel past {_MOST_BITS} bits. {INSTEAD}")
+    raise QGraphError(
+        f"The probabilities of a shot lose more than {_MOST_BITS} bits to cancellation. {INSTEAD}"
+    )
 
 
 def _weights(state: ConditionalState, terms: list[np.ndarray], length: int) -> list["flint.arb"]:

@@ -85,8 +85,8 @@ def _split(bargmann: np.ndarray, complement: np.ndarray) -> PureAndNoise:
     variances = np.linalg.eigvalsh(excess)
     if pairing.any() and variances[-1] > _NOISIEST:
         raise QGraphError(
-            f"This light mixes squeezing with noise {variances[-1]:.0e} times the vacuum's, "
-            "which buries it in rounding. Use qg.moments."
+            f"This light mixes squeezing with noise {variances[-1]:.0e} times the vacuum's, so "
+            "the squeezing is lost in rounding error. Use qg.moments."
         )
     if not pairing.any() or variances[0] >= -BARGMANN_ROUNDING * variances[-1]:  # classical light
         return PureAndNoise(0 * pairing, to_amplitudes @ _root(excess), to_amplitudes * np.sqrt(2))

@@ -29,9 +29,9 @@ def gaussian_state(
 
     Args:
         mean: in the order x…x p…p; `coherent(α)` has (2 Re α, 2 Im α)
-        covariance: symmetrised, in that order; the vacuum has the identity. One that breaks the
-            uncertainty relation is refused, unless symbols hide that
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        covariance: symmetrised, in that order; the vacuum has the identity. One that violates the
+            uncertainty relation raises an error, unless symbols prevent the check
+        tolerance: the probability that a photon-number cutoff may omit
 
     >>> print(f"{qg.purity(qg.gaussian_state([1, 0], [[0.5, 0], [0, 8]])):.3f}")
     0.500
@@ -80,7 +80,7 @@ def _in_double_precision(covariance: np.ndarray) -> np.ndarray:
     if np.any(~is_one & (np.abs(values - 1) <= rounding)):
         raise QGraphError(
             "In single precision, the covariance of light that is squeezed this much does not "
-            "tell how pure it is. Compute it in float64."
+            "determine its purity. Compute it in float64."
         )
     modes = root @ vectors
     change = (modes * np.where(is_one, 1 / values - 1, 0) @ modes.conj().T).real

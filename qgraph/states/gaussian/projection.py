@@ -302,7 +302,10 @@ class Projection:
             return DensityFactors(np.zeros((1, 0), dtype=int), one, one)
         factors = density_factors(self.gaussian.fock_part)
         if factors.kets.ndim > 2:
-            raise QGraphError("This needs the Fock part of the state at one point of its sweep.")
+            raise QGraphError(
+                "This needs the state's non-Gaussian part at a single point, but it is swept. "
+                "Give single values."
+            )
         if self.gaussian.is_exact or symbols_in(factors.kets.flat):
             return factors
         return DensityFactors(

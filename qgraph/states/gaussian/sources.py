@@ -32,7 +32,7 @@ def coherent(alpha: ScalarLike, tolerance: float = 1e-12) -> State:
 
     Args:
         alpha: the amplitude α, a number or an expression; the mean photon number is |α|²
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        tolerance: the probability that a photon-number cutoff may omit
 
     >>> qg.probability([[1]], qg.coherent("alpha"), 2)
     alpha**4*exp(-alpha**2)/2
@@ -47,7 +47,7 @@ def phase_randomized(alpha: ScalarLike, tolerance: float = 1e-12) -> MixedState:
 
     Args:
         alpha: the amplitude α, a number or an expression; the mean photon number is |α|²
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        tolerance: the probability that a photon-number cutoff may omit
 
     >>> print(f"{qg.probability([[1]], qg.phase_randomized(1), 0):.6f}")
     0.367879
@@ -73,7 +73,7 @@ def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
     Args:
         z: r·e^{iθ}, a number or an expression; the mean photon number is sinh²r. Text such as
             "10 dB" is the noise below the vacuum's, e^{−2r} = 1/10
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        tolerance: the probability that a photon-number cutoff may omit
     """
     z = as_squeezing(z, "The squeezing z")
     strength = _strength(z, "The squeezing z")
@@ -83,11 +83,11 @@ def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
 
 
 def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-12) -> State:
-    """exp(αa† − ᾱa) applied to `squeezed(z)`: the mean field α, with the squeezed vacuum's noise.
+    """A displaced squeezed state: exp(αa† − ᾱa) applied to `squeezed(z)`, with the mean field α.
 
     Args:
         alpha, z: as in `coherent` and `squeezed`; for real α and z > 0 the amplitude is squeezed
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        tolerance: the probability that a photon-number cutoff may omit
 
     >>> qg.quadratures([[1]], qg.displaced_squeezed(3, 0.5)).mean
     array([6., 0.])
@@ -109,11 +109,11 @@ def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-1
 
 
 def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
-    """The two-mode squeezed vacuum exp(z̄ab − za†b†)|0,0⟩: a source of pairs.
+    """An SPDC or four-wave-mixing source: the two-mode squeezed vacuum exp(z̄ab − za†b†)|0,0⟩.
 
     Args:
         z: r·e^{iθ}, or decibels as in `squeezed`; the mean number of pairs is sinh²r
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        tolerance: the probability that a photon-number cutoff may omit
 
     >>> qg.probability(sp.eye(2), qg.two_mode_squeezed("r"), (1, 1))
     sinh(r)**2/cosh(r)**4
@@ -142,7 +142,7 @@ def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
 
     Args:
         mean: the mean photon number, a number or an expression
-        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
+        tolerance: the probability that a photon-number cutoff may omit
     """
     photons = _strength(mean, "The mean photon number")
     if photons.dtype != object and real_number(mean, "The mean photon number") < 0:

@@ -36,7 +36,7 @@ Delay: TypeAlias = ScalarLike | ArrayLike
 
 @protects("f", "g")
 class JointSpectrum:
-    """The amplitude ψ(f, g) of a pair, for `pulses={("A", "B"): joint}`.
+    """The joint spectral amplitude (JSA) ψ(f, g) of a pair, for `pulses={("A", "B"): joint}`.
 
     With `fock(A=1, B=1)` that is the pair ∫∫ ψ(f, g) a†(f) b†(g). With `two_mode_squeezed(z)`,
     the Schmidt mode of weight λ is squeezed by z·√λ. The key `("A", "A")` sends both photons into
@@ -51,7 +51,7 @@ class JointSpectrum:
         amplitudes: complex amplitudes, not intensities, as [f, g]
 
     Attributes:
-        f, g: the same frequencies, rising
+        f, g: the same frequencies, in increasing order
 
     >>> f = np.linspace(-20e9, 20e9, 201)
     >>> psi = np.exp(-np.add.outer(f, f) ** 2 / 4e18 - np.subtract.outer(f, f) ** 2 / 36e18)
@@ -78,17 +78,18 @@ class JointSpectrum:
         span: ScalarLike | None = None,
         detunings: tuple[ScalarLike, ScalarLike] = (0, 0),
     ) -> "JointSpectrum":
-        """Down-conversion: ψ ∝ exp(−(f + g)²/(4·pump²))·Φ((f − slope·g)/matching).
+        """The JSA of SPDC: ψ ∝ exp(−(f + g)²/(4·pump²))·Φ((f − slope·g)/matching).
 
         Args:
             pump: the standard deviation of the pump's power spectrum, in Hz; 0 for a continuous
-                wave, which serves for one pair alone
+                wave, which supports only a single pair
             matching: the width of the phase matching, in Hz
             shape: "gaussian" for Φ(x) = exp(−x²/4), or "sinc" for Φ(x) = sin(πx)/(πx)
             slope: −τ₂/τ₁, if the photons leave the crystal τ₁ and τ₂ behind the pump; a uniform
                 crystal has the shape "sinc", with matching = 1/|τ₁|
             span: the full width in Hz of a flat filter on each photon; "sinc" needs one
-            detunings: the centre of each photon, in Hz from the carrier; f and g count from there
+            detunings: the centre of each photon, in Hz from the carrier; f and g are measured from
+                there
 
         >>> round(qg.JointSpectrum.from_pump(1e9, 3e9).schmidt_number, 6)
         1.666667
@@ -124,7 +125,7 @@ class JointSpectrum:
 
     @property
     def schmidt_weights(self) -> np.ndarray:
-        """The λ_k of ψ = Σ √λ_k·u_k(f)·v_k(g). They fall, and add to 1."""
+        """The Schmidt weights λ_k of ψ = Σ √λ_k·u_k(f)·v_k(g), largest first. They sum to 1."""
         return self._pair.weights.copy()
 
     @property
@@ -144,7 +145,7 @@ class JointSpectrum:
         return first.copy(), second.copy()
 
     def delayed(self, first: Delay = 0, second: Delay = 0) -> "JointSpectrum":
-        """The pair with its `first` and `second` photon later by some seconds.
+        """The pair with its `first` and `second` photon delayed by these times, in seconds.
 
         Arrays sweep, and symbols are for `values=`.
         """
@@ -198,9 +199,10 @@ class SpectralMixture(NamedTuple):
 
 
 class MixedPulse:
-    """The spectrum ρ = Σ weight·|pulse⟩⟨pulse| of one photon, to use in `pulses=` as a pulse is.
+    """A spectrally mixed photon, ρ = Σ weight·|pulse⟩⟨pulse|, to use in `pulses=`.
 
-    Each input that has it draws from the mixture on its own. `JointSpectrum.photon` gives one too.
+    Each input that has it draws from the mixture independently. `JointSpectrum.photon` gives one
+    too.
 
     Args:
         parts: pairs (weight, pulse); the weights are scaled to add to 1
@@ -365,7 +367,7 @@ def _pumped_samples(
 def _half_span(pump: float, matching: float, shape: str, slope: float) -> float:
     if shape == "sinc" or slope == -1:
         raise QGraphError(
-            "This phase matching has wings that no grid can hold. Give span=, the band in Hz that "
+            "This phase matching has wings too wide for any grid. Give span=, the band in Hz that "
             "each photon is filtered to."
         )
     return _HALF_SPAN * math.hypot(pump * max(1.0, abs(slope)), matching) / abs(1 + slope)

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 WITHOUT_A_GRID = (
-    "One pair alone, as fock(1, 1), needs no grid. Several pairs, other light beside the pair, a "
-    "Bell state, a heralded photon and the samples of the spectrum do: give those a broader pump."
+    "A single pair, as fock(1, 1), needs no grid. Use a broader pump for several pairs, other "
+    "light beside the pair, a Bell state, a heralded photon or the samples of the spectrum."
 )
 _WIDTHS_PER_PANEL = 2  # of the phase matching, over which a polynomial of degree 23 matches Φ²
 _BYTES_PER_PANEL = 2e4  # in the integrals
@@ -114,8 +114,8 @@ class NarrowPumpPair(PairAmplitude):
     def _on_grid(self) -> PairAmplitude:
         if not self.pump:
             raise QGraphError(
-                "A continuous pump gives infinitely many Schmidt modes, which no grid can hold. "
-                + WITHOUT_A_GRID
+                "A continuous pump gives infinitely many Schmidt modes, which no grid can "
+                "represent. " + WITHOUT_A_GRID
             )
         return self._sample().symmetrised if self._shares_port else self._sample()
 

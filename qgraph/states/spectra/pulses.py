@@ -113,7 +113,7 @@ def _checked_setting(name: str, given: object) -> np.ndarray:
 
 
 class Pulse(Editable):
-    """The base of all spectra: φ(f) = envelope(f − detuning)·e^{2πi·f·delay}, ∫|φ|² df = 1.
+    """The base class of pulses: φ(f) = envelope(f − detuning)·e^{2πi·f·delay}, ∫|φ|² df = 1.
 
     An attribute may be assigned anything that the constructor takes.
 
@@ -165,7 +165,7 @@ class Pulse(Editable):
 
 
 class GaussianPulse(Pulse):
-    """φ(f) ∝ exp(−(f − detuning)²/(4·bandwidth²) + 2πi·f·delay)
+    """A Gaussian wave packet: φ(f) ∝ exp(−(f − detuning)²/(4·bandwidth²) + 2πi·f·delay)
 
     Args:
         bandwidth: the standard deviation of |φ|², in Hz
@@ -194,10 +194,10 @@ class LorentzianPulse(Pulse):
 
 
 class SampledPulse(Pulse):
-    """A cubic spline through samples, zero outside them, and scaled to hold one photon.
+    """A pulse of any spectrum: a cubic spline through samples, zero outside them, and normalised.
 
     Args:
-        frequencies: rising, in Hz from the setup's carrier
+        frequencies: increasing, in Hz from the setup's carrier
         amplitudes: complex amplitudes, not powers, at those frequencies
         detuning: a shift of all the frequencies, in Hz
         delay: in seconds
@@ -221,7 +221,7 @@ class SampledPulse(Pulse):
         matched = x.ndim == 1 and x.shape == y.shape and len(x) >= 2
         if not matched or np.any(np.diff(x) <= 0) or not y.any():
             raise QGraphError(
-                "A sampled pulse needs two or more rising frequencies and as many amplitudes, "
+                "A sampled pulse needs two or more increasing frequencies and as many amplitudes, "
                 f"not all zero; received shapes {x.shape} and {y.shape}."
             )
         self._lineshape = SampledLineshape(x, y / np.abs(y).max())  # so no square underflows
