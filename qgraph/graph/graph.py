@@ -46,7 +46,7 @@ class _CheckedEdges:
 
 
 class Graph(System, Tabular):
-    """Vertices are states of the light. An edge's weight is the amplitude to go along it.
+    """A directed graph whose vertices are states of the light and whose weights are amplitudes.
 
     The response Γ from an input to an output is the sum, over all walks between them, of the
     product of the weights. The four rules each return a new graph with the same response.
@@ -168,7 +168,7 @@ class Graph(System, Tabular):
 
         Args:
             values: single values for some parameters; the others stay symbols
-            outputs: other outputs than the declared ones; any vertex will do
+            outputs: other outputs than the declared ones; any vertex is allowed
         """
         return Reduction(bind_system(self, values, outputs=outputs))
 
@@ -252,7 +252,8 @@ class Reduction(Tabular):
     """The result of `Graph.reduce`: a derivation of the response with the paper's four rules.
 
     A new weight that is a formula gets a name Phi_1, Phi_2, …, which its step defines. The graph
-    after every step has the response of the original. A small one prints its result last, over Δ.
+    after every step has the response of the original. A small reduction prints its result last,
+    with the denominator Δ.
 
     >>> cavity = qg.Graph("A", "C", [("A", "B", "I*t"), ("B", "B", "r^2"), ("B", "C", "I*t")])
     >>> cavity.reduce().steps
@@ -355,7 +356,7 @@ def _refuse_new_dispersion(defaults: Mapping[str, Value], given: Mapping[str, Va
         if reached & spectral and before.get(name) != after.get(name):
             raise QGraphError(
                 f"The parameter {name!r} depends on frequency, and this graph's sidebands cannot "
-                "follow a change in it. Pass the value to the setup."
+                "be updated for a new value. Pass the value to the setup."
             )
 
 

@@ -19,7 +19,7 @@ _Onward: TypeAlias = Callable[[str, int], Iterator[tuple[str, Scalar]]]
 
 
 class Walk(NamedTuple):
-    """One way for the light to go, from `Graph.walks`. Γ is the sum of the weights of all walks.
+    """One path of the light, from `Graph.walks`. Γ is the sum of the weights of all walks.
 
     Attributes:
         vertices: those it visits, in order and with both ends; parallel edges give several walks

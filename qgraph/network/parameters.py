@@ -112,8 +112,9 @@ def _along_dimensions(arrays: Mapping[str, object]) -> dict[str, np.ndarray]:
                 index is not None and not index.equals(coordinates.setdefault(dimension, index))
             ):
                 raise QGraphError(
-                    f"The parameter {name!r} has other points along the dimension {dimension!r} "
-                    "than an earlier one. Match them with xarray.align, or rename a dimension."
+                    f"The parameter {name!r} has different points along the dimension "
+                    f"{dimension!r} than an earlier one. Match them with xarray.align, or rename "
+                    "a dimension."
                 )
         ordered = array.transpose([own.index(x) for x in dimensions if x in own])
         found[name] = ordered.reshape([sizes[x] if x in own else 1 for x in dimensions])
@@ -185,14 +186,14 @@ def written_out(formulas: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
     except CycleError as error:
         circle = " → ".join(error.args[1])
         raise QGraphError(
-            f"Parameters are defined in a circle: {circle}. Give one of them a number."
+            f"Parameters have a circular definition: {circle}. Give one of them a number."
         ) from None
     done: dict[str, sp.Expr] = {}
     for name in order:
         done[name] = substitute(formulas[name], done)
         if uses[name] and tree_size(done[name]) >= MAX_NODES:
             raise QGraphError(
-                f"The parameter {name!r} grows past {MAX_NODES} operations when written out."
+                f"The parameter {name!r} exceeds {MAX_NODES} operations when written out."
             )
     return done
 
@@ -222,7 +223,7 @@ def names_reached(names: Iterable[str], formulas: Mapping[str, sp.Expr]) -> set[
 
 
 def grid(**axes: ArrayLike) -> dict[str, np.ndarray]:
-    """`values` for every combination of some parameters: each of the `axes`, in order, is a list.
+    """`values` for a grid sweep over every combination of the `axes`, each a list, in order.
 
     >>> values = qg.grid(R=[0.5, 0.9], phi=np.linspace(0, 1, 5))
     >>> qg.interferometers.fabry_perot("R", phase="phi").response(values).factor("A", "D").shape

@@ -34,7 +34,7 @@ class PerBin(sp.Symbol):
 
 
 def per_bin(values: Iterable[ScalarLike]) -> sp.Expr:
-    """An argument of a part or a connection that has another value in each time bin.
+    """An argument of a part or a connection that has a different value in each time bin.
 
     Args:
         values: a number or an expression for each of the setup's `time_bins`

@@ -93,7 +93,7 @@ def require_carrier(
         return
     if network.symbols.keys() & {"k", "wavelength"}:
         raise QGraphError(
-            "A detuning counts from a carrier. Give the parameter 'wavelength' a value too."
+            "A detuning is measured from a carrier. Give the parameter 'wavelength' a value too."
         )
 
 

@@ -59,8 +59,9 @@ def _modulations(network: Network, name: str) -> Iterator[Edge]:
         change = sp.diff(weight, parameter)
         if "detuning" in names_in(x for x in sp.Mul.make_args(change) if x.is_Pow):
             raise QGraphError(
-                f"{name!r} modulates a filter in {source} → {target}, whose formula does not tell "
-                "its response to that. Build the filter from mirrors or a Resonator."
+                f"{name!r} modulates a filter in {source} → {target}, whose formula does not "
+                "determine its response to a modulation. Build the filter from mirrors or a "
+                "Resonator."
             )
         half_phase = sp.pi * symbol("detuning") * _delay(weight)
         spread = sp.exp(sp.I * half_phase) * sp.sinc(half_phase)

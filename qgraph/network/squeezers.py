@@ -69,7 +69,7 @@ def bogoliubov_network(network: Network, pumps: Sequence[Pump]) -> Network:
     taken = [name for name in (*network.inputs, *network.outputs) if is_conjugate(name)]
     if taken:
         raise QGraphError(
-            f"Beside a Squeezer, {DAGGER} marks a conjugate. Rename the port {taken[0]!r}."
+            f"In a setup with a Squeezer, {DAGGER} marks a conjugate. Rename the port {taken[0]!r}."
         )
     plain = network.metadata
     edges = [
@@ -196,7 +196,7 @@ def as_plain_graph(network: Network, parameters: ParameterValues) -> Network:
     with_phase = {name for name, formula in parameters.written.items() if formula.has(sp.I)}
     with_phase |= complex_names(parameters.values)
     network = _pumped(network, with_phase)
-    hint = "In a Graph, a Squeezer's z is written with a real size and phase: r*exp(I*theta)."
+    hint = "In a Graph, a Squeezer's z is written with a real modulus and phase: r*exp(I*theta)."
     real = [x for x in squeezers_of(network).strengths() if x.is_real or not x.is_complex]
     guards = [Condition(x**2, f"{x}²", hint) for x in real if x.name not in with_phase]
     metadata = replace(

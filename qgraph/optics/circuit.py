@@ -51,7 +51,7 @@ _SPLITTER = {"a", "b", "c", "d"}
 
 
 class Circuit(Setup):
-    """A `Setup` whose parts are laid on modes, in the order in which light meets them.
+    """A photonic circuit: a `Setup` whose parts are placed on modes, in the order light meets them.
 
     Each mode is an input and an output of its own name, and the response is the product of the
     parts' matrices, with the last on the left. Each method here returns the circuit.
@@ -100,7 +100,7 @@ class Circuit(Setup):
         inputs: Ports | None = None,
         outputs: Ports | None = None,
     ) -> Self:
-        """Put a part next on some modes.
+        """Append a part to the circuit, on some of its modes.
 
             part                    light enters     and leaves
             a beam splitter         a, b             d, c: the matrix [[r, it], [it, r]]
@@ -112,7 +112,7 @@ class Circuit(Setup):
             a Multiport             its first half   its second half, or all on as many modes
 
         So reflected light stays in its mode. What a part sends back along a mode meets the earlier
-        parts again. A port that is both entered and left gets an ideal circulator.
+        parts again. A port that is used as both input and output gets an ideal circulator.
 
         Args:
             part: one of those above
@@ -182,7 +182,7 @@ class Circuit(Setup):
             before, after = self._modes, self._chosen(port_names(targets, "The targets"))
         if set(before) != set(after):
             raise QGraphError(
-                f"A permutation fills the modes that it empties, but this takes light from "
+                "A permutation must map a set of modes onto itself, but this takes light from "
                 f"{listing(before)} to {listing(after)}. Give each of them a target."
             )
         self._netlist.exchange_outputs(dict(zip(before, after)))

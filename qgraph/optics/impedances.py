@@ -70,8 +70,8 @@ def _require_one_for_both_axes(
         for port in {**axes[0], **axes[-1]}:
             if axes[0].get(port) != axes[-1].get(port) and f"{name}.{port}" in netlist.wired:
                 raise QGraphError(
-                    f"H and V of {name}.{port} have unlike reference impedances, in a setup that "
-                    "has several. Give both parts measured data with the same reference."
+                    f"H and V of {name}.{port} have different reference impedances, in a setup "
+                    "that has several. Give both parts measured data with the same reference."
                 )
 
 

@@ -93,11 +93,12 @@ class Netlist:
         """Add a part, whose ports become "name.port"."""
         if not name or "." in name or name in self.parts:
             raise QGraphError(
-                f"A part needs a name of its own, without a dot, but {name!r} is taken or unfit."
+                f"A part needs a unique, non-empty name without a dot, but {name!r} is taken or "
+                "invalid."
             )
         if isinstance(part, MechanicalMode):
             raise QGraphError(
-                "A MechanicalMode is no part. Give it to one, as in Mirror(R, motion=…)."
+                "A MechanicalMode is not a part. Pass it to one, as in Mirror(R, motion=…)."
             )
         if isinstance(part, Component):
             for port in part.ports:
@@ -156,7 +157,10 @@ class Netlist:
             )
         for *names, earlier in self.all_couplings():
             if set(names) == {first, second} and earlier.kind == coupling.kind:
-                raise QGraphError(f"{first!r} and {second!r} are coupled already. Give one sum g.")
+                raise QGraphError(
+                    f"{first!r} and {second!r} are coupled already. Couple them once, with the "
+                    "sum as g."
+                )
         self.couplings.append(Coupled(first, second, coupling))
 
     def expose(self, side: Side, name: str, port: str, power: ScalarLike | None = None) -> None:
@@ -166,13 +170,14 @@ class Netlist:
         exposed = self.sides()[side]
         if not name or name in exposed or vertices.is_reserved(name):
             raise QGraphError(
-                f"The {side} name {name!r} is taken or unfit. Give the port {port!r} another."
+                f"The {side} name {name!r} is taken or invalid. Give the port {port!r} another."
             )
         if physical in self.once_exposed:
             for other_name, other_port in exposed.items():
                 if self.physical[other_port] == physical:
                     raise QGraphError(
-                        f"The port {port!r} is already the {side} {other_name!r}. Expose it once."
+                        f"The port {port!r} is already the {side} {other_name!r}. Declare it only "
+                        "once."
                     )
         exposed[name] = port
         if watts is not None:
@@ -291,8 +296,9 @@ class Netlist:
         if physical in self.wired:
             raise QGraphError(
                 f"The port {port!r} is already connected to {self.wired[physical]!r}, and a port "
-                "takes one connection or is exposed. To split the light add a BeamSplitter; to "
-                f"read the field there, use response(outputs=['{vertices.leaving(physical)}'])."
+                "either takes one connection or is an input or output. To split the light add a "
+                "BeamSplitter; to read the field there, use "
+                f"response(outputs=['{vertices.leaving(physical)}'])."
             )
         return physical
 

@@ -25,10 +25,10 @@ from .networks import Networks
 
 
 class Setup(System, Tabular):
-    """Parts, connections, inputs and outputs. A port, "part.port", carries light both ways.
+    """An optical setup: parts, connections, inputs and outputs.
 
-    The light going into and coming out of each port are the vertices "part.port.in" and
-    "part.port.out" of the setup's graph.
+    A port, "part.port", carries light both ways. The light going into and coming out of each port
+    are the vertices "part.port.in" and "part.port.out" of the setup's graph.
 
     Args:
         parameters: default values of symbols, by name. They are kept as the dict `parameters`,
@@ -36,8 +36,8 @@ class Setup(System, Tabular):
         polarized: whether each port carries the modes "A@H" and "A@V". Any polarising part
             implies it.
         sidebands: the highest order to keep, as in "A@-1", "A@0", "A@+1"; or a list, with one for
-            each modulation frequency; or a list of the sidebands themselves, each as its steps by
-            those frequencies. With a modulator it follows from the depth by default.
+            each modulation frequency; or a list of the sidebands themselves, each as its order in
+            each of those frequencies. With a modulator it follows from the depth by default.
         time_bins: how many, as in "A@t0", "A@t1"
 
     >>> s = qg.Setup()
@@ -101,8 +101,11 @@ class Setup(System, Tabular):
         """Join two ports, both ways with the amplitude √(1 − loss)·e^{i(k·index·length + phase)}.
 
         Args:
-            first, second: ports such as "m1.back", neither connected nor exposed so far
-            length: in metres
+            first, second: ports such as "m1.back". Neither may already be connected, or be an input
+                or an output.
+            length: in metres. It must be exact for a sharp resonance: a float, which includes a
+                number with a unit, holds 4 km only to 10⁻⁶ of a wavelength. Give the length and the
+                wavelength exactly, and a microscopic offset as a phase.
             index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
             phase: in radians, the same at every frequency
             loss: the fraction of the power that is lost in one pass, or text such as "3 dB"

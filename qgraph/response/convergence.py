@@ -278,15 +278,16 @@ def _divergence(
     if mixes_labels(reached):
         plain = listing(name for name in reached if not is_conjugate(name))
         return AboveThreshold(
-            f"The parametric oscillator that reaches {plain} "
-            f"is at or above threshold{where}: a round trip gains as much as it loses, or more, so "
-            "there is no steady state. Lower the squeezer's |z| or add loss."
+            f"The parametric oscillator (OPO) that reaches {plain} is at or above "
+            f"threshold{where}: a round trip gains as much as it loses, or more, so there is no "
+            "steady state. Lower the squeezer's |z| or add loss."
         )
     gain = eigenvalues[worst]
     if abs(gain) < 1 - MARGIN / 10:
         return QGraphError(
             f"The loop that reaches {names} loses only {1 - abs(gain):.1g} of the field at each "
-            f"step{where}, too little for floats to sum its walks. Use exact numbers, or add loss."
+            f"step{where}, too little to sum its round trips in floating point. Use exact "
+            "numbers, or add loss."
         )
     return QGraphError(
         f"The loop that reaches {names} diverges{where}: each step round it multiplies the field "

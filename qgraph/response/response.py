@@ -35,7 +35,7 @@ _SHOWN_DEFINITIONS = 30
 
 
 class Response(Editable, Tabular):
-    """A matrix Γ[out, in] with named ports, so that a†_in → Σ_out Γ[out, in] b†_out.
+    """A scattering matrix Γ[out, in] with named ports, so that a†_in → Σ_out Γ[out, in] b†_out.
 
     With a `Squeezer`, the ports "A", … for a(f) are followed by "A†", … for a†(−f), and the matrix
     takes those operators at the inputs to the ones at the outputs.
@@ -97,9 +97,9 @@ class Response(Editable, Tabular):
     @property
     @timed
     def truncated(self) -> dict[str, RealResult]:
-        """For each input, the fraction of its power that is pushed past the last sideband.
+        """The sideband truncation error: each input's power fraction beyond the last sideband.
 
-        It is 0 where floats cannot tell it from that, below about 10⁻¹⁴.
+        Values below the rounding error, about 10⁻¹⁴, are given as 0.
         """
         solution = self._solution
         if not solution.has_graph:
@@ -111,7 +111,7 @@ class Response(Editable, Tabular):
 
     @timed
     def factor(self, source: Port, target: Port) -> ComplexResult:
-        """The paper's Γ from the input `source` to the output `target`."""
+        """The scattering amplitude Γ from the input `source` to the output `target`."""
         row = port_index(self.outputs, target, "output")
         column = port_index(self.inputs, source, "input")
         entry = protected_array(self._solution.whole.array[..., row, column])[()]

@@ -81,7 +81,7 @@ def truncated_power(point: BoundSystem) -> np.ndarray:
     signs = _signs(point.source.metadata.loss_channels)
     if sidebands_of(point.source).offsets and not point.source.metadata.loss_channels:
         raise QGraphError(
-            "This graph has lost the vertices around its modulators, so what passes the last "
+            "This graph has lost the vertices around its modulators, so the power beyond the last "
             "sideband is not known. Use the setup, or its full graph."
         )
     if not signs:

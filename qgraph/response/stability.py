@@ -96,13 +96,13 @@ def _instabilities(point: BoundSystem, used: set[str]) -> list[str]:
             continue
         if where is not None and cycle in optical:
             raise AboveThreshold(
-                f"The oscillator of {names} is above threshold{where}: a mode grows, so there is "
-                "no steady state. Lower the pump or the gain, or add loss."
+                f"The OPO or amplifying loop of {names} is above threshold{where}: a "
+                "mode grows, so there is no steady state. Lower the pump or the gain, or add loss."
             )
         if where is not None:
             found.append(
                 f"The optical spring on {names} is unstable{where}: a mode of the motion grows. "
-                "The result holds only if feedback keeps it in place."
+                "The result holds only if feedback stabilises it."
             )
     return found
 
@@ -162,7 +162,7 @@ class _Nyquist:
             end = 2 + np.flatnonzero(~is_far).max(initial=0)
             if end + _PER_DECADE <= len(rising):
                 return np.concatenate([-rising[end::-1], rising[: end + 1]])
-        raise _Unresolved("Its couplings do not fade at any frequency.")
+        raise _Unresolved("Its couplings do not fall off with frequency.")
 
     def first_unstable(self) -> str | None:
         """Words for the first point at which a mode grows; None if none does."""

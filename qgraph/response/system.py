@@ -64,12 +64,12 @@ class System(Editable):
         outputs: Ports | None = None,
         executor: ExecutorLike | None = None,
     ) -> Response:
-        """The response matrix Γ[out, in], the sum over all walks: in closed form or in floats.
+        """The scattering matrix Γ[out, in], the sum over all walks: in closed form or in floats.
 
         Args:
             values: {name or symbol: a number, an expression, an array to sweep, or None to stay
                 a symbol}
-            inputs: other inputs than the declared ones; any vertex will do
+            inputs: other inputs than the declared ones; any vertex is allowed
             outputs: likewise
             executor: where to run a sweep
         """

@@ -112,11 +112,11 @@ def test_a_circuit_can_be_placed_in_itself():
         (lambda c: c.phase(1, 0, 1, name="x"), "one mode at a time"),
         (lambda c: c.loss(2, 0), "from 0 to 1"),
         (lambda c: c.phase(1, 0, 2), "the input 'back'"),
-        (lambda c: c.permute([1, 0]), "fills the modes"),
-        (lambda c: c.permute({0: 1}), "fills the modes"),
+        (lambda c: c.permute([1, 0]), "onto itself"),
+        (lambda c: c.permute({0: 1}), "onto itself"),
         (lambda c: qg.Circuit(0), "1 or more"),
         (lambda c: qg.Circuit(2.0), "a count or a list"),
-        (lambda c: qg.Circuit(10**12), "past the limit"),
+        (lambda c: qg.Circuit(10**12), "above the limit"),
     ],
 )
 def test_a_refused_step_changes_nothing(step, message):

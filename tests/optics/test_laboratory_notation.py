@@ -81,7 +81,7 @@ def test_a_file_has_the_same_notation(tmp_path):
     [
         (lambda: qg.Space(loss="-3 dB"), "must be positive"),
         (lambda: qg.squeezed("-10 dB"), "other quadrature"),
-        (lambda: qg.Space(loss="1e999 dB"), "goes to"),
+        (lambda: qg.Space(loss="1e999 dB"), "is limited to"),
         (lambda: qg.Space(loss="2*3 dB"), "the whole of a loss"),
         (lambda: qg.Mirror("3 dB"), r"R or T as 10\^"),
         (lambda: qg.Detector("3 dB"), "an efficiency"),

@@ -65,7 +65,7 @@ def test_the_graph_its_reduction_and_its_file_keep_the_conjugates(tmp_path):
     for system in (setup.graph(), *loaded, pickle.loads(pickle.dumps(setup))):
         assert_allclose(system.response(values), oscillator_matrix(0.03, 0.01, 3e5), rtol=1e-11)
     assert "†" in qg.draw.dot(setup.graph(compact=True))
-    with pytest.raises(qg.QGraphError, match="real size and phase"):
+    with pytest.raises(qg.QGraphError, match="real modulus and phase"):
         setup.graph().response({"z": 0.03j})
 
 

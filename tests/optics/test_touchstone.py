@@ -210,7 +210,7 @@ def test_other_parameters_describe_the_same_circuit(read, kind):
         (RI, "no data"),
         ("# GHz S XY\n" + ROW, "'xy'"),
         ("# R 0\n" + ROW, "positive resistance"),
-        (RI + ROW + "2 .1 0 .2 0", "Line 3.*stop short"),
+        (RI + ROW + "2 .1 0 .2 0", "Line 3.*end too early"),
         (RI + "1 .1 0\n2 .1 0\n3 .1 0", "number of ports"),
         (RI + ROW.replace(".1", "0,1"), "decimal point"),
         (RI + ROW.replace(".1", "1e999"), "not finite"),

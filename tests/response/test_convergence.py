@@ -96,5 +96,5 @@ def test_the_field_inside_a_very_sharp_cavity(leak):
 
 def test_a_slope_inside_such_a_cavity_is_refused_for_its_true_cause():
     cavity = qg.interferometers.fabry_perot(1 - 2.0**-40, phase="phi")
-    with pytest.raises(qg.QGraphError, match="too little for floats"):
+    with pytest.raises(qg.QGraphError, match="too little to sum.*in floating point"):
         qg.derivative(cavity, "phi", {"phi": 0.0}, outputs=["m1.back.out"])

@@ -51,7 +51,7 @@ def test_swept_phases_of_any_size_are_right(kernels):
         ({"r": [0.1, np.inf]}, "finite"),
         ({"r": [0.1, 0.2]}, "Give a value to d, k"),
         ({"r": [0.1, 0.2], "t": [1, 2, 3], "k": 1, "d": 1}, "broadcast"),
-        ({"r": "t", "t": "r"}, "circle"),
+        ({"r": "t", "t": "r"}, "circular"),
         ({"k": 1, "wavelength": 1e-6}, "Both k and wavelength"),
         ({"detuning": 5.0}, "carrier"),
         ({"wavelength": -1.0}, "positive"),

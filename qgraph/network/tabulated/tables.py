@@ -120,8 +120,8 @@ class FrequencyTable:
         if self.low == self.high:
             if order > 0:
                 raise QGraphError(
-                    f"{self.name} has data at one frequency, so no derivative by frequency. "
-                    "Vary another parameter."
+                    f"{self.name} has data at one frequency, so it has no derivative with respect "
+                    "to frequency. Vary another parameter."
                 )
             series[0, inside] = self._only_matrix()
             return series

@@ -49,7 +49,7 @@ _NO_SYMBOLS: Set[sp.Symbol] = frozenset()
 
 
 class Component(Editable):
-    """A part of a setup: named ports, and an amplitude from each port to each other.
+    """A part of a setup: named ports, and an amplitude between each pair of ports.
 
     A subclass sets `ports`, passes its arguments to `__init__` by name and defines `amplitudes`.
     For a dependence on frequency it uses the real symbols `k` and `wavelength`. The wavelength
@@ -133,7 +133,7 @@ class Component(Editable):
             vars(self)["_plain"] = self.arguments
 
     def amplitudes(self) -> Amplitudes:
-        """Yield (from port, to port, amplitude) for each way through the part."""
+        """Yield (from port, to port, amplitude) for each path through the part."""
         raise NotImplementedError
 
     def _is_in_range(self, plain: Mapping[str, float | sp.Symbol]) -> bool:

@@ -41,7 +41,7 @@ class Delay(Component):
         super().__init__(bins=bins)
 
     def amplitudes(self) -> Amplitudes:
-        """Into the bin that the light reaches."""
+        """The amplitudes into the time bin that the light reaches."""
         yield from both_ways("front", "back", sp.S.One)
 
     def _couplings(self, reach: int) -> Iterator[Coupling]:

@@ -26,7 +26,7 @@ class FrequencyPart(Component):
         raise NotImplementedError
 
     def amplitudes(self) -> Amplitudes:
-        """Those that keep the frequency. A setup adds the ones between sidebands."""
+        """The amplitudes that keep the frequency. A setup adds those between sidebands."""
         yield from both_ways("front", "back", self._steps(0).get(0, sp.S.Zero))
 
     def _couplings(self, reach: int) -> Iterator[Coupling]:
@@ -55,8 +55,8 @@ class Modulator(FrequencyPart):
         depth: in radians of phase; or from 0 to 2, where 1 just extinguishes the light
         phase: of the drive, in radians
         kind: "phase" or "amplitude"
-        order: the most steps that one pass makes, to reproduce a program such as Finesse that
-            cuts the Bessel series there. It needs `Setup(sidebands=)`.
+        order: the highest sideband order that one pass generates, to reproduce a program such as
+            Finesse that truncates the Bessel series there. It needs `Setup(sidebands=)`.
 
     >>> setup = qg.Setup(sidebands=1)
     >>> setup.add("eom", qg.Modulator("10 MHz", "m"))

@@ -15,7 +15,7 @@ from .base import Amplitudes, Component, is_zero
 
 
 class MechanicalMode(Component):
-    """What makes a part move under radiation pressure. Pass it as that part's `motion`.
+    """A mechanical oscillator driven by radiation pressure. Pass it as a part's `motion`.
 
     A force F towards the back moves it by x = χ·F, which adds k·x to its tuning:
 

@@ -174,7 +174,7 @@ class Multiport(Component):
         Args:
             path: a file for an N-port element, such as "coupler.sparam"
             passive: whether to lower singular values above 1 to 1, at every frequency. Most
-                simulated data have a slight gain, which photon statistics refuse.
+                simulated data have a slight gain, which raises an error in photon statistics.
             mode: its number or label, if the file has several. Light that turns into another
                 mode is lost. With `polarized`, a list of two: those that are H and V.
             polarized: whether to read two modes, by default "TE" as H and "TM" as V
@@ -228,9 +228,9 @@ class Multiport(Component):
     def _couplings(self, reach: int) -> Iterator[Coupling]:
         if self._ambiguous_mode is not None:
             raise QGraphError(
-                f"A Multiport has taken its Response's mode {self._ambiguous_mode!r} for a port, "
-                "but here each port carries several modes. Make it with polarized=True to pair H "
-                "and V, or with polarized=False to keep a port for each mode."
+                f"A Multiport treats its Response's mode {self._ambiguous_mode!r} as a port, but "
+                "here each port carries several modes. Make it with polarized=True to pair H and "
+                "V, or with polarized=False to keep a port for each mode."
             )
         return super()._couplings(reach)
 

@@ -21,16 +21,16 @@ _IN_HERTZ = "Give it in Hz, as a full width."
 
 
 class Resonator(Component):
-    """One mode of a cavity, a ring, an atom or a magnon. With κ the sum of its rates and its loss:
+    """A single-mode cavity, ring, atom or magnon. With κ the sum of its rates and its loss:
 
         p → q:  δ_qp − √(κ_p·κ_q)/(κ/2 − i(detuning − frequency))
 
-    `Setup.couple` joins it to others. An atom is a linear mode, which holds while it is rarely
+    `Setup.couple` joins it to others. An atom is a linear mode, which is valid while it is rarely
     excited: for a single photon, or for weak light.
 
     Args:
         frequency: of the resonance, in Hz from the carrier
-        rates: {port: the rate at which the energy leaves there}, in Hz and so a full width. With
+        rates: {port: the energy decay rate through it}, in Hz, as a full linewidth. With
             none, it has no ports.
         loss: the rate of all other decay, in Hz
 
@@ -61,7 +61,7 @@ class Resonator(Component):
         super().__init__(frequency=frequency, **by_name, loss=as_scalar(loss, "A Resonator's loss"))
 
     def amplitudes(self) -> Amplitudes:
-        """Those of the resonator alone, without its couplings."""
+        """The amplitudes of the resonator alone, without its couplings."""
         roots = _roots(self)
         for source, entering in roots.items():
             for target, leaving in roots.items():
@@ -137,7 +137,7 @@ class ModeCoupling(Component):
         return -sp.I * g, -sp.I * conjugated(object_array([g]), names_in([g]))[0]
 
     def _conditions(self) -> Iterator[Condition]:
-        hint = "Write a complex g with a real size and phase: g*exp(I*theta)."
+        hint = "Write a complex g with a real modulus and phase: g*exp(I*theta)."
         for symbol in sorted(self._symbols, key=str) if self.kind == "exchange" else ():
             yield Condition(symbol**2, f"{symbol}²", hint)
 

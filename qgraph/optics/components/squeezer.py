@@ -32,12 +32,12 @@ class PumpedCrystal(Component):
         strength = self.arguments["z"]
         if not symbols_in([strength]) and abs(to_complex(strength)) > _STRONGEST:
             raise QGraphError(
-                f"{kind}'s |z| = {abs(to_complex(strength)):g} is beyond any crystal. "
-                "For decibels, write the unit, as in '10 dB'."
+                f"{kind}'s |z| = {abs(to_complex(strength)):g} is unrealistically large. For "
+                "decibels, write the unit, as in '10 dB'."
             )
 
     def amplitudes(self) -> Amplitudes:
-        """Those from a to a. A setup adds the ones between a and a†."""
+        """The amplitudes from a to a. A setup adds those between a and a†."""
         for source, target, _ in self.pairs:
             yield source, target, bogoliubov(self.arguments["z"]).direct
             yield target, source, sp.S.One
@@ -47,12 +47,15 @@ class PumpedCrystal(Component):
 
 
 class Squeezer(PumpedCrystal):
-    """A crystal pumped at twice the carrier, with the ports front and back. For z = r·e^{iθ}:
+    """A degenerate parametric amplifier (OPA), with the ports front and back.
+
+    The crystal is pumped at twice the carrier frequency. For z = r·e^{iθ}:
 
         front → back:  a(f) → a(f) cosh r − e^{iθ} a†(−f) sinh r
         back → front:  1
 
-    It turns the vacuum into `squeezed(z)`. In a cavity it is a parametric oscillator.
+    It turns the vacuum into `squeezed(z)`. In a cavity it is an optical parametric oscillator
+    (OPO).
 
     Args:
         z: the squeezing of one pass, a number, an expression, or text such as "3 dB"
@@ -70,7 +73,7 @@ class Squeezer(PumpedCrystal):
 
 
 class TwoModeSqueezer(PumpedCrystal):
-    """A crystal that makes pairs in two beams, which pass from a to d and from b to c:
+    """A non-degenerate parametric amplifier, whose two beams pass from a to d and from b to c:
 
         a → d:  a(f) cosh r − e^{iθ} b†(−f) sinh r, for z = r·e^{iθ}
         b → c:  the same, with a and b exchanged

@@ -101,7 +101,7 @@ def _fields(line: FileLine) -> list[str]:
 
 def _blocks(lines: list[FileLine]) -> list[_EntryBlock]:
     if not lines:
-        raise QGraphError("It has no data. Check that it is whole.")
+        raise QGraphError("It has no data. Check that the file is complete.")
     starts = [
         n
         for n, line in enumerate(lines)
@@ -132,7 +132,8 @@ def _block(lines: list[FileLine]) -> _EntryBlock:
             raise line.refusal("A row needs three numbers: frequency, magnitude and phase.")
     if not rows or len(rows) != int(shape[1]):
         raise header.refusal(
-            f"This block announces {shape[1]} rows, but has {len(rows)}. Check that it is whole."
+            f"This block announces {shape[1]} rows, but has {len(rows)}. Check that the file is "
+            "complete."
         )
     rows.sort(key=lambda row: row[0])
     ends = _PortMode(target, int(target_mode)), _PortMode(source, int(source_mode))

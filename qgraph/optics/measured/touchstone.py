@@ -88,7 +88,7 @@ def read_touchstone(path: Path) -> SParameters:
     if not is_version_1 and len(rows) != sections.count("number of frequencies"):
         raise QGraphError(
             f"It has data at {len(rows)} frequencies, but [Number of Frequencies] says "
-            f"{sections.count('number of frequencies')}. Check that it is whole."
+            f"{sections.count('number of frequencies')}. Check that the file is complete."
         )
 
     matrices = _matrices(_complex(rows[:, 1::2], rows[:, 2::2], options.format), ports, layout)
@@ -210,7 +210,8 @@ def _rows(data: list[FileLine], length: int, whole_pairs: bool) -> FloatArray:
     rows = []
     row: list[float] = []
     hint = (
-        f"Each frequency needs {length} numbers. Check the number of ports, and for a lost value."
+        f"Each frequency needs {length} numbers. Check the number of ports, and look for a "
+        "missing value."
     )
     for line in data:
         checkpoint()
@@ -222,9 +223,9 @@ def _rows(data: list[FileLine], length: int, whole_pairs: bool) -> FloatArray:
             rows.append(row)
             row = []
     if row:
-        raise data[-1].refusal(f"The data stop short. {hint}")
+        raise data[-1].refusal(f"The data end too early. {hint}")
     if not rows:
-        raise QGraphError("It has no data. Check that it is whole.")
+        raise QGraphError("It has no data. Check that the file is complete.")
     return np.array(rows)
 
 

@@ -235,8 +235,8 @@ class ExactReduction:
             )
         if self.network.squeezes:
             raise AboveThreshold(
-                f"The parametric oscillator at {listing(self.resonant)} is at threshold, where it "
-                "has no steady state. Lower the squeezer's |z| or add loss."
+                f"The parametric oscillator (OPO) at {listing(self.resonant)} is at threshold, "
+                "where it has no steady state. Lower the squeezer's |z| or add loss."
             )
         raise QGraphError(
             f"The loop at {listing(self.resonant)} diverges: its weight is 1, and light passes "

@@ -122,7 +122,7 @@ def _dense_series(point: BoundSystem, name: str | None, order: int, where: str) 
     weights = edge_weights(point, name, order)
     if not np.isfinite(weights).all():
         term, place = np.argwhere(~np.isfinite(weights))[0]
-        what = f"derivative by {name!r} of the weight" if term else "weight"
+        what = f"derivative with respect to {name!r} of the weight" if term else "weight"
         edge = " → ".join(list(compiled.edges)[place])
         raise QGraphError(f"The {what} of {edge} is not finite{where}. Move away from this value.")
     adjacency = Adjacency(compiled.edges, [*compiled.sources, *compiled.targets])
@@ -240,7 +240,7 @@ def _check_can_vary(point: BoundSystem, name: str) -> None:
             hint = "Give it a number"
         else:
             hint = "Use the parameters it is defined by"
-        raise QGraphError(f"The parameter {name!r} has no value of its own to vary. {hint}.")
+        raise QGraphError(f"The parameter {name!r} has no independent value to vary. {hint}.")
     if name in WAVE_PARAMETERS and "k" in point.numbers and name not in point.network.symbols:
         raise QGraphError(
             f"The wave number is given as k, so {name!r} has no effect. Give a wavelength instead."
