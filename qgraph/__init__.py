@@ -1,4 +1,4 @@
-"""From an interferometer, cavities included, to its output quantum state.
+"""Quantum optics of interferometers and cavities: scattering matrices, photon statistics, noise.
 
 The names here, and those of `qgraph.draw`, `qgraph.interferometers` and `qgraph.typing`, are the
 public interface. docs/architecture.md is the guide to the rest.

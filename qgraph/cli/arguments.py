@@ -26,7 +26,7 @@ _EXAMPLES = """examples:
   qgraph draw cavity.yaml --schematic --pin m1=0,0 --pin m2=3,0 -o bench.svg
   qgraph derive cavity.yaml --set R= --set phi= -o derivation.tex
 """
-_EXIT_STATUS = "exit status: 0 done, 1 not unitary (check) or not converged (fit), 2 refused"
+_EXIT_STATUS = "exit status: 0 done, 1 not unitary (check) or not converged (fit), 2 error"
 _FORMATS = {"json": "JSON", "csv": "CSV", "latex": "LaTeX"}
 _TABLE_ENDINGS = ".csv, .json, .tex or text"
 
@@ -35,7 +35,7 @@ def parser() -> ArgumentParser:
     """The parser of the whole command line. Its result's `command` is the function to call."""
     main = ArgumentParser(
         prog="qgraph",
-        description="From an interferometer, cavities included, to its photon statistics.",
+        description="Simulate quantum light in interferometers and cavities.",
         epilog=f"{_EXAMPLES}\n{_EXIT_STATUS}",
         formatter_class=RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -88,7 +88,7 @@ def _declare_response(command: ArgumentParser) -> None:
     _add_table_flags(command)
     _add_plot_flag(command)
     command.add_argument(
-        "--fraction", action="store_true", help="each entry as one cancelled fraction"
+        "--fraction", action="store_true", help="write each entry as one cancelled fraction"
     )
     _add_named_flag(command)
 
@@ -97,19 +97,26 @@ def _declare_beat(command: ArgumentParser) -> None:
     _add_local_table_flags(command)
     command.add_argument("source", metavar="INPUT", help="where the laser enters")
     command.add_argument("target", metavar="OUTPUT", help="where the photodiode is")
-    command.add_argument("frequency", metavar="FREQUENCY", help="such as f, 2*f or 9MHz")
+    command.add_argument(
+        "frequency", metavar="FREQUENCY", help="the beat frequency, such as f, 2*f or 9MHz"
+    )
 
 
 def _declare_signal(command: ArgumentParser) -> None:
     _add_local_table_flags(command)
     _add_plot_flag(command)
-    group = command.add_argument_group("in place of the keys of the file's signal; '' removes one")
+    group = command.add_argument_group(
+        "signal options (these override the file's signal; '' removes a key)"
+    )
     keys = {
-        "--source": ("NAME", "what is modulated: a parameter, or such as A.phase or m2.force"),
-        "--target": ("NAME", "what is read: an output's power, or such as m2.position"),
-        "--frequency": ("FROM:TO:POINTS[:log]", "in Hz; or one number, or a name"),
+        "--source": ("NAME", "what is modulated: a parameter, or e.g. A.phase or m2.force"),
+        "--target": ("NAME", "what is read: an output's power, or e.g. m2.position"),
+        "--frequency": (
+            "FROM:TO:POINTS[:log]",
+            "the signal frequencies in Hz; or one number, or a symbol",
+        ),
         "--angle": ("ANGLE", "read the output's quadrature at this angle"),
-        "--demodulation": ("FREQUENCY[:PHASE]", "read the output's power after a mixer"),
+        "--demodulation": ("FREQUENCY[:PHASE]", "demodulate the output's power at this frequency"),
     }
     for flag, (form, meaning) in keys.items():
         group.add_argument(flag, metavar=form, help=meaning)
@@ -118,7 +125,9 @@ def _declare_signal(command: ArgumentParser) -> None:
 def _declare_qubits(command: ArgumentParser) -> None:
     _add_local_table_flags(command)
     command.add_argument(
-        "--fidelity", metavar="STATE", help="print that to phi+, phi-, psi+ or psi-, and no matrix"
+        "--fidelity",
+        metavar="STATE",
+        help="print the fidelity to phi+, phi-, psi+ or psi- instead of the matrix",
     )
 
 
@@ -128,25 +137,34 @@ def _declare_fit(command: ArgumentParser) -> None:
         "data", nargs="+", metavar="DATA", help="a table: text, .xlsx, .mat, .npz or Touchstone"
     )
     repeated = {
-        "--vary": ("NAME[=START]", "fit this; by default, each parameter that has a number"),
-        "--bounds": ("NAME=LOW:HIGH", "keep it within these, and search all over them"),
+        "--vary": ("NAME[=START]", "a parameter to fit; by default, all that have a numeric value"),
+        "--bounds": ("NAME=LOW:HIGH", "bounds on a parameter; the search within them is global"),
         "--column": ("COLUMN=HEADING", "read a column, by name or number, under another heading"),
-        "--range": ("NAME=FROM:TO", "fit only the rows within this"),
+        "--range": ("NAME=FROM:TO", "fit only the rows within this range"),
     }
     for flag, (form, meaning) in repeated.items():
         command.add_argument(flag, action="append", default=[], metavar=form, help=meaning)
     for name, role in (("scale", "multiplies"), ("background", "is added to")):
-        meaning = f"{role} the model; a new name is fitted, and one with # for each column"
+        meaning = f"{role} the model; unknown names are fitted, per column if they contain #"
         command.add_argument(f"--{name}", metavar="EXPRESSION", help=meaning)
     command.add_argument("--sigma", metavar="NUMBER", help="the standard deviation of the data")
-    command.add_argument("--sheet", metavar="NAME", help="of a workbook, by name or number")
     command.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help=". or , if no number tells which"
+        "--sheet", metavar="NAME", help="the sheet of a workbook, by name or number"
     )
     command.add_argument(
-        "--conjugate", action="store_true", help="complex data have a network analyser's exp(+iwt)"
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, . or , if the file is ambiguous",
     )
-    command.add_argument("--seed", type=int, default=0, help="for the search within bounds")
+    command.add_argument(
+        "--conjugate",
+        action="store_true",
+        help="conjugate complex data in a network analyser's exp(+iwt) convention",
+    )
+    command.add_argument(
+        "--seed", type=int, default=0, help="the random seed for the search within bounds"
+    )
     _add_format_flags(command, "json", "csv", "latex")
     _add_plot_flag(command)
 
@@ -172,10 +190,16 @@ def _declare_draw(command: ArgumentParser) -> None:
         "--schematic", action="store_true", help="draw beams and parts, as .png, .svg or .pdf"
     )
     command.add_argument(
-        "--pin", action="append", default=[], metavar="PART=X,Y", help="put a part of it there"
+        "--pin",
+        action="append",
+        default=[],
+        metavar="PART=X,Y",
+        help="fix the position of a part in the schematic",
     )
-    command.add_argument("--style", choices=["bench", "rails"], help="its layout")
-    command.add_argument("--labels", action=BooleanOptionalAction, help="its names and values")
+    command.add_argument("--style", choices=["bench", "rails"], help="the layout of the schematic")
+    command.add_argument(
+        "--labels", action=BooleanOptionalAction, help="show names and values in the schematic"
+    )
 
 
 def _declare_picture(command: ArgumentParser, endings: str) -> None:
@@ -185,7 +209,7 @@ def _declare_picture(command: ArgumentParser, endings: str) -> None:
 
 def _add_named_flag(command: ArgumentParser) -> None:
     command.add_argument(
-        "--named", action="store_true", help="a closed form with named intermediates"
+        "--named", action="store_true", help="print a closed form with named intermediates"
     )
 
 
@@ -201,7 +225,10 @@ def _add_file_flags(command: ArgumentParser, endings: str) -> None:
     for flag, meaning in settings.items():
         command.add_argument(flag, action="append", default=[], metavar="NAME=VALUE", help=meaning)
     command.add_argument(
-        "-o", "--output", metavar="PATH", help=f"write to a file, by its ending: {endings}"
+        "-o",
+        "--output",
+        metavar="PATH",
+        help=f"write to a file, in the format of its extension: {endings}",
     )
 
 
@@ -226,7 +253,7 @@ def _add_sweep_flag(command: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=FROM:TO:POINTS[:log]",
-        help="repeat it for a grid",
+        help="sweep a parameter; repeat the option for a grid",
     )
 
 
@@ -238,7 +265,7 @@ def _add_format_flags(command: ArgumentParser, *formats: str) -> None:
             dest="format",
             action="store_const",
             const=name,
-            help=f"as {_FORMATS[name]}",
+            help=f"print the result as {_FORMATS[name]}",
         )
 
 

@@ -54,7 +54,7 @@ state: {A: 1, B: 1}
 
 
 def run(options: Namespace) -> None:
-    """print the probabilities of the photon counts"""
+    """print the photon-number distribution"""
     with open_job(options) as job:
         found = job.experiment.run(job.values, executor=job.executor)
 
@@ -73,7 +73,7 @@ def run(options: Namespace) -> None:
 
 
 def response(options: Namespace) -> None:
-    """print the response matrix [out, in]"""
+    """print the scattering matrix [out, in]"""
     with open_job(options) as job:
         found = job.experiment.response(job.values, executor=job.executor)
         if options.fraction:
@@ -114,7 +114,7 @@ def transfer(options: Namespace) -> None:
 
 
 def sensitivity(options: Namespace) -> None:
-    """print the noise as an amplitude spectral density of the signal's source"""
+    """print the sensitivity: the noise referred to the signal's source, per root Hz"""
     with open_job(options) as job:
         found = job.experiment.sensitivity(job.values)
         label = f"sensitivity to {experiment_file_of(job.experiment).signal.source}, per √Hz"
@@ -192,7 +192,7 @@ def draw(options: Namespace) -> None:
 
 
 def derive(options: Namespace) -> None:
-    """show the reduction step by step"""
+    """derive the response by graph reduction, step by step"""
     with open_job(options) as job:
         graph = _graph(job)
         reduction = graph.reduce(_single_values(job, graph))

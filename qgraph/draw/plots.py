@@ -189,7 +189,7 @@ def pulse(
 
     Args:
         pulses: one, or {label: pulse}, with numbers for their settings
-        time: in seconds; by default, where they hold their light
+        time: in seconds; by default, a range that covers the pulses
         ax: the matplotlib Axes to draw on; by default, a new figure
 
     >>> qg.draw.pulse({"A": qg.GaussianPulse(1e9), "B": qg.LorentzianPulse(1e9)}).get_xlabel()

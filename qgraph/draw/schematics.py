@@ -20,7 +20,7 @@ def setup(
     style: Literal["bench", "rails"] | None = None,
     labels: bool | None = None,
 ) -> "Axes":
-    """The experiment as an optics paper draws it: beams, and parts with their usual symbols.
+    """Draw a schematic of the setup: beams, and parts with their usual symbols.
 
     Args:
         setup: of at most 120 components on a bench, or 5,000 on rails
@@ -29,7 +29,7 @@ def setup(
         ax: the matplotlib Axes to draw on; by default, a new figure of the picture's own size
         style: "bench" for beams on a table, or "rails" for a feed-forward circuit. By default
             rails are for numbered modes, or three splitters or more, if nothing is pinned.
-        labels: whether to write names and values; by default yes, but for rails with over 40
+        labels: whether to write names and values; by default yes, except on rails with over 40
             components. Inputs and outputs are always named.
 
     >>> ax = qg.draw.setup(qg.interferometers.fabry_perot(0.9), {"m1": (0, 0), "m2": (3, 0)})

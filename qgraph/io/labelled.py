@@ -130,9 +130,9 @@ def _swept_values(
     if remembered is None:
         if given and max(x.ndim for x in given.values()) < len(shape):
             raise QGraphError(
-                f"The array has the shape {shape}, with more axes than the values, so which is "
-                "which cannot be told. Add the other sweep to the values under any name, or pass "
-                "the Distribution, Moments or Response that it came from."
+                f"The array has the shape {shape}, with more axes than the values, so they cannot "
+                "be matched to parameters. Add the other sweep to the values under any name, or "
+                "pass the Distribution, Moments or Response that it came from."
             )
         return given
     for name in given.keys() & remembered.keys():

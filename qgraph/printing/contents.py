@@ -217,6 +217,6 @@ def check_table_limits(numbers: float) -> None:
     """Refuse a table whose text, of the size of so many floats, would take too much memory."""
     check_limits(
         "Writing this result as text",
-        "Use the library, which returns arrays.",
+        "Use qgraph from Python, which returns arrays.",
         memory=_BYTES_PER_NUMBER * numbers,
     )

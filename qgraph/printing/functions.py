@@ -128,8 +128,8 @@ def lambdify(result: object, parameters: Parameters | None = None) -> NumpyFunct
     - for a Lorentzian, a dict of "position", "linewidth" and the keys of its `closed_form()`;
     - for the rest, a dict by attribute, such as "mean" and "covariance".
 
-    Where the result knows its setup, values that are unphysical or break an assumed r² + t² = 1
-    are refused. A bare expression or matrix knows none, and nothing is checked.
+    Where the result knows its setup, values that are unphysical or violate an assumed r² + t² = 1
+    raise an error. A bare expression or matrix has no setup, so nothing is checked.
 
     A condition is checked only if all its symbols are arguments, and never for a setup with a
     Squeezer or for the symbols of states and detectors.
@@ -162,7 +162,7 @@ def _formulas(quantity: Quantity) -> list[sp.Expr]:
     formulas = [x if isinstance(x, str) else sp.sympify(x, strict=True) for x in values]
     for formula in formulas:
         if not isinstance(formula, sp.Expr):
-            raise QGraphError(f"{brief(formula)} is no number. Pass a formula or a result.")
+            raise QGraphError(f"{brief(formula)} is not a number. Pass a formula or a result.")
     return formulas
 
 
@@ -183,5 +183,7 @@ def _parameters(given: Parameters | None, needed: set[str]) -> tuple[str, ...]:
     if len(set(names)) < len(names):
         raise QGraphError(f"The parameters name a symbol twice: {listing(names)}.")
     if missing := sorted(needed.difference(names), key=name_order):
-        raise QGraphError(f"The result also depends on {listing(missing)}. Add to the parameters.")
+        raise QGraphError(
+            f"The result also depends on {listing(missing)}. Add these to the parameters."
+        )
     return names

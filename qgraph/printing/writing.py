@@ -37,7 +37,7 @@ _MOST_CELLS = 200
 
 @timed
 def text(result: object, width: int | None = None) -> str:
-    """A result with its terms in a textbook's order, which sympy's own `str` does not keep.
+    """A result as text, with its terms in textbook order, which sympy's own `str` does not keep.
 
     Nothing is left out, and `sp.sympify` reads an expression's text back.
 
@@ -58,7 +58,7 @@ def text(result: object, width: int | None = None) -> str:
 
 @timed
 def latex(result: object, width: float = PAGE_WIDTH) -> str:
-    r"""A result as displayed equations that need only the package amsmath.
+    r"""A result as displayed LaTeX equations that need only the package amsmath.
 
     Long sums and products are broken over lines, and long numerators, denominators and repeated
     parts are named N, D and X. A wide matrix is listed by entries. A page may end at any line.

@@ -8,7 +8,7 @@ from types import ModuleType
 
 
 class QGraphError(ValueError):
-    """Input that qgraph refuses. The message names the value received and the remedy."""
+    """The error for invalid or unsupported input. Its message names the value and the remedy."""
 
 
 class ZeroProbability(QGraphError):

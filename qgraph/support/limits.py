@@ -20,10 +20,10 @@ _in_block: ContextVar[dict[str, float] | None] = ContextVar("qgraph_limits", def
 
 
 class Limits:
-    """The most that one call may cost; `qg.limits` is how to read and change it.
+    """Limits on the time, memory and terms of one call. Read and change them through `qg.limits`.
 
-    A call estimates its cost before it starts. Past a limit it raises a QGraphError that says
-    what would work instead. A call that outruns its estimate is stopped at `seconds`.
+    A call estimates its cost before it starts. If that exceeds a limit, it raises a QGraphError
+    that says what would work instead. A call that overruns its estimate is stopped at `seconds`.
 
     Each limit is a positive number, and `math.inf` lifts it. Assigning to one, as in
     `qg.limits.memory = 16e9`, holds for all threads. A `with` block, and any assignment within it,
@@ -123,7 +123,7 @@ def check_limits(
         limit = _current(name)
         if cost > limit:
             raise LimitExceeded(
-                f"{job} would take {_amount(cost)} {unit}, past the limit of {limit:.1e}. "
+                f"{job} would take {_amount(cost)} {unit}, above the limit of {limit:.1e}. "
                 f"{instead} Or raise qg.limits.{name} (on the command line, --limit {name}=VALUE)."
             )
 

@@ -75,8 +75,8 @@ def covered_modes(ports: Iterable[str], name: object, kind: str) -> list[str]:
         raise unknown_name(kind, name, own or ports)
     # The nearest spelling would be a different mode, so none is suggested.
     raise QGraphError(
-        f"Unknown {kind} {brief(name)}. Choose from: {listing(own)}; or {port!r}, where all of "
-        "them may be meant."
+        f"Unknown {kind} {brief(name)}. Choose from: {listing(own)}; or {port!r}, where a whole "
+        "port is accepted."
     )
 
 

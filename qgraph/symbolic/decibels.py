@@ -66,5 +66,5 @@ def _decibels(value: object, what: str, hint: str) -> float | None:
     if decibels and match["sign"] not in ("", "+"):
         raise QGraphError(f"{what} in dB must be positive, received {brief(value)}. {hint}")
     if decibels > _MOST_DECIBELS:
-        raise QGraphError(f"{what} goes to {_MOST_DECIBELS} dB, received {brief(value)}.")
+        raise QGraphError(f"{what} is limited to {_MOST_DECIBELS} dB, received {brief(value)}.")
     return decibels

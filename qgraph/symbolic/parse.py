@@ -448,7 +448,7 @@ def apply_guarded(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.E
     elif (row := row_of(function)) is not None:
         name, largest = function.__name__, row.largest_argument
         if largest < math.inf and any(x.is_number and abs(complex(x)) > largest for x in arguments):
-            raise QGraphError(f"the arguments of {name} go to {largest}.")
+            raise QGraphError(f"the arguments of {name} are limited to {largest}.")
         try:
             return finite(function(*arguments))
         except QGraphError:
@@ -483,8 +483,8 @@ def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
         size = max(size, abs(complex(exponent)))
     if size > MAX_EXPONENT or size * _bits(base) > MAX_BITS:
         raise QGraphError(
-            f"a power is too large: exponents go to {MAX_EXPONENT}, "
-            f"exact numbers to {MAX_BITS} bits."
+            f"a power is too large: exponents are limited to {MAX_EXPONENT}, exact numbers to "
+            f"{MAX_BITS} bits."
         )
 
 

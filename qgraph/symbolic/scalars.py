@@ -180,7 +180,7 @@ def _evaluate(expression: sp.Expr) -> complex:
         return complex(expression if expression.is_Number else expression.evalf(_WORKING_DIGITS))
     except TypeError:
         raise QGraphError(
-            f"{brief(expression)} has no numeric value. Give each symbol in it one."
+            f"{brief(expression)} has no numeric value. Give each symbol in it a value."
         ) from None
 
 

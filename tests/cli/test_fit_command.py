@@ -135,15 +135,15 @@ def test_errors_percentages_gaps_and_optical_frequencies(tmp_path):
 @pytest.mark.parametrize(
     "text, message",
     [
-        ("phi,D\n1,0.5\n2,0.5\n3,0.x\n4,0.5\n", "line 4: '0.x' stands among"),
-        ("phi;D\n1;1,234\n2;2,345\n", "decimals or thousands"),
+        ("phi,D\n1,0.5\n2,0.5\n3,0.x\n4,0.5\n", "line 4: '0.x' is not a number, but"),
+        ("phi;D\n1;1,234\n2;2,345\n", "decimal mark or a thousands"),
         ("phi;D\n1;0,5\n2;0.25\n", "differ in their decimal mark"),
         ("wavelength,D\n1550,0.5\n1551,0.4\n", "have no unit"),
         ("phi,D\n1,-3\n2,-4\n", "as a level in dB is"),
         ("phi (V),D\n1,0.3\n2,0.4\n", "unit 'V'"),
         ("phi,D,phi,C\n1,0.3,2,0.1\n2,0.4,3,0.1\n", "two columns for 'phi'"),
         ("phi,D\n1,0,5\n2,0,25\n", "2 headings for 3 columns"),
-        ("phi,D,C\nc. 1,0.5,0.1\n2,0.5,0.1\n3,0.1,0.1", "line 2: 'c. 1' stands among"),
+        ("phi,D,C\nc. 1,0.5,0.1\n2,0.5,0.1\n3,0.1,0.1", "line 2: 'c. 1' is not a number, but"),
         ("just words", "no table of numbers"),
     ],
 )

@@ -127,7 +127,7 @@ def test_one_warning_counts_all_the_rows_left_out(run):
 
 def test_a_first_row_or_a_whole_column_does_not_vanish(run):
     lines = rows("{},{}", PHI, POWER)
-    assert "'OVLD' stands among" in run(["phi,D", "0,OVLD", *lines])[1]
+    assert "'OVLD' is not a number, but" in run(["phi,D", "0,OVLD", *lines])[1]
     said = check(run(["x,y", "about 0,12", *lines], "--column 1=phi --column 2=D"))
     assert "line 2 is read as the headings" in said
     assert "'C' has no number" in check(run(["phi,D,C", *(f"{x},#REF!" for x in lines)]))

@@ -35,7 +35,7 @@ def test_arrays_that_run_together_and_values_that_do_not_fit():
     table = qg.to_xarray(found, values)
     assert table.dims == ("R",)
     assert_allclose(table, coincidence(table.R, table.x))
-    with pytest.raises(qg.QGraphError, match="which is which"):
+    with pytest.raises(qg.QGraphError, match="cannot be matched to parameters"):
         qg.to_xarray(np.eye(2), values)
     found = qg.derivative(SPLITTER, "x", qg.grid(**values), state=(1, 1), overlaps="x")
     assert qg.to_xarray(found).name == "derivative"

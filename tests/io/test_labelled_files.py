@@ -76,7 +76,7 @@ def test_a_saved_graph_keeps_the_frequencies_of_its_sidebands(tmp_path, name):
     graph = qg.load(tmp_path / name).setup
     found = qg.beat(graph, "A", "C", "f", {"f": 2e7})
     assert found == pytest.approx(textbook_beat(order=1, f=2e7), rel=1e-10)
-    with pytest.raises(qg.QGraphError, match="sidebands cannot follow"):
+    with pytest.raises(qg.QGraphError, match="sidebands cannot be updated"):
         graph.response({"x": "detuning/10**9"})
 
 
@@ -93,7 +93,7 @@ def test_a_saved_graph_with_sidebands_of_no_known_spacing(tmp_path):
     ("text", "message"),
     [
         ("matrix: [[1]]\noffsets: {}", "belongs to edges"),
-        ("edges: [[A@0, C@+1, 1]]\noffsets: {up: 1}", "no sideband"),
+        ("edges: [[A@0, C@+1, 1]]\noffsets: {up: 1}", "not a sideband"),
         ("edges: [[A@0, C@+1, 1]]\noutputs: [C@+1]\noffsets: {0: 0}", "has no offset"),
         (MODULATOR + "sidebands: 2.5", "whole number"),
     ],

@@ -327,7 +327,7 @@ def test_modes(modes):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (lambda wavelength=1.55: guide(wavelength), "would not follow"),
+        (lambda wavelength=1.55: guide(wavelength), "would not vary"),
         (one_way(lambda wl: np.where(wl > 1.5, 0.5, 0.7)), "jump.*1.5e-06"),
         (one_way(lambda wl: np.complex64(1 / wl)), "single precision"),
         (one_way(lambda wl: np.where(wl > 1.5, 0.5, np.nan)), "band="),

@@ -67,7 +67,7 @@ def spectrum(write, axis, counts):
 def test_thousands_in_a_spectrum_are_read_or_refused(write):
     counts = ["7", "1,234", "2,500", "980"]
     assert spectrum(write, ["0.5", "1.5"], counts).values[0].tolist() == [[7, 1234], [2500, 980]]
-    with pytest.raises(qg.QGraphError, match="decimals or thousands"):
+    with pytest.raises(qg.QGraphError, match="decimal mark or a thousands"):
         spectrum(write, ["1", "2"], counts)
 
 
@@ -104,5 +104,5 @@ def test_the_decimal_mark_of_a_spectrum_can_be_given(write):
 
 def test_thousands_in_only_some_columns_of_a_grid_are_refused(write):
     text = "\t1\t2\t3\t4\n" + "".join(f"{f}\t5\t1,200\t1,300\t7\n" for f in (1, 2, 3))
-    with pytest.raises(qg.QGraphError, match="decimals or thousands"):
+    with pytest.raises(qg.QGraphError, match="decimal mark or a thousands"):
         read_spectrum_table(write(text), is_bare=False)

@@ -133,8 +133,8 @@ class _Builder:
         """Read a netlist and those within it, note missing models, and count the instances."""
         if name in around or len(around) > MAX_DEPTH:
             raise QGraphError(
-                f"The netlist {name!r} contains itself, or lies over {MAX_DEPTH} levels deep. "
-                "Give it a model."
+                f"The netlist {name!r} contains itself, or is nested more than {MAX_DEPTH} levels "
+                "deep. Give it a model."
             )
         if name not in self._sizes:
             netlist = read_netlist(self._written[name], (name,) if name else (), self._is_text)

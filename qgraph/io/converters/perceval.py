@@ -91,7 +91,9 @@ def to_perceval(
     inputs: System | Response | Ports | None = None,
     polarized: bool | None = None,
 ) -> "pcvl.Unitary | pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution":
-    """A system as a perceval.Unitary; a state as a BasicState, StateVector or SVDistribution.
+    """Convert a system to a perceval.Unitary, or a state to a Perceval state.
+
+    A state becomes a BasicState, a StateVector or an SVDistribution.
 
     Input n and output n become mode n. H and V of a port share one mode, and each sideband or time
     bin has its own, in the response's order. This needs the extra "perceval".
@@ -106,12 +108,12 @@ def to_perceval(
             to a unitary by further modes, which start in the vacuum and are to be ignored.
         inputs: for a state with named modes, the system that it enters, or the names of Perceval's
             modes in order. Those that the state does not name hold the vacuum. It is not needed if
-            the names tell the order, as A, B, … do, or if the state is a system's output.
+            the names imply the order, as A, B, … do, or if the state is a system's output.
         polarized: False gives H and V a plain mode each. True pairs them, or SAX's TE and TM, by
             their names. By default they are paired for a polarised setup, and for a state in H
             and V unless `inputs` lists plain names.
 
-    Perceval drops amplitudes below 1e-6. A warning then says how much weight is gone.
+    Perceval drops amplitudes below 1e-6. A warning then says how much probability was dropped.
 
     >>> print(qg.to_perceval(qg.fock(1, 0)))
     |1,0>
@@ -240,7 +242,7 @@ def from_perceval(
 
     Photons whose polarisations are not orthogonal are written along H and V, and the state is
     normalised. Perceval holds their angles to about 1e-7; multiples of π/4 are read exactly. Delay
-    lines start empty, and light past the last bin is lost.
+    lines start empty, and light delayed beyond the last bin is lost.
 
     Args:
         thing: a circuit, whose free parameters become symbols; a Processor or Experiment that has

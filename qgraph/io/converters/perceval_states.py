@@ -103,8 +103,8 @@ def _evident_order(state: State | MixedState, places: tuple[str, ...] = ()) -> t
     if is_output or (is_even and not places) or _count_up(names):
         return names
     raise QGraphError(
-        f"Perceval numbers its modes, and the names {listing(names)} do not tell their places. "
-        "Pass inputs=, with the system or with the names of all modes in order."
+        f"Perceval numbers its modes, and the names {listing(names)} do not imply an order. Pass "
+        "inputs=, with the system or with the names of all modes in order."
     )
 
 
@@ -210,8 +210,8 @@ def _terms(perceval: ModuleType, ket: "pcvl.BasicState | pcvl.StateVector") -> _
         terms = [(basic, complex(amplitude)) for basic, amplitude in ket]
     if len({label for basic, _ in terms for label in _labels(perceval, basic)}) > 1:
         raise QGraphError(
-            f"The photons of {ket} carry labels that tell them apart. "
-            "Pass photons without them, and overlaps= for the labels."
+            f"The photons of {ket} carry labels that make them distinguishable. Pass photons "
+            "without them, and overlaps= for the labels."
         )
     return terms
 

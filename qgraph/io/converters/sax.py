@@ -48,7 +48,7 @@ _SAX_MODES = {"H": "TE", "V": "TM"}
 def to_sax(
     system: SystemLike, *, polarized: bool | None = None
 ) -> dict[tuple[str, str], ComplexArray]:
-    """A system as an S-dictionary {(input, output): Γ[output, input]}, with arrays over a sweep.
+    """A system as a SAX S-dictionary {(input, output): Γ[output, input]}, with arrays for a sweep.
 
     To use it as a SAX model, give the input and the output at each physical port the same name.
 
@@ -86,11 +86,11 @@ def from_sax(
     settings: Mapping[str, object] | None = None,
     polarized: bool = False,
 ) -> Response:
-    """The Response with Γ[output, input] = model[input, output]. Missing pairs are zero.
+    """A SAX model as a Response, with Γ[output, input] = model[input, output] or 0 if missing.
 
     By default every port is an input and an output, in order of first mention; but if no port is
-    both, the inputs are those that light comes from. The modes "in0@TE" and "in0@TM" answer to
-    "in0@H" and "in0@V" too, wherever a mode is named.
+    both, the inputs are those that light comes from. The modes "in0@TE" and "in0@TM" may also be
+    called "in0@H" and "in0@V", wherever a mode is named.
 
     Args:
         model: an S-dictionary, in which arrays are a sweep; SAX's dense or sparse form, which

@@ -86,8 +86,8 @@ class _BoundModel:
         defaults = {parameter.name: parameter.default for parameter in parameters}
         if not _has_wl(defaults) and (others := sorted(_NOT_WL & defaults.keys())):
             raise QGraphError(
-                f"The SAX model {name!r} takes {others[0]!r}, which would not follow the light. "
-                "Wrap it in a function of wl, the wavelength in µm."
+                f"The SAX model {name!r} takes {others[0]!r}, which would not vary with the "
+                "wavelength. Wrap it in a function of wl, the wavelength in µm."
             )
         self._takes_wl = _has_wl(defaults) or any(x.kind is x.VAR_KEYWORD for x in parameters)
         usual = _MICRON * _number(defaults.get("wl"), _USUAL_WL)

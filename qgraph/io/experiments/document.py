@@ -186,7 +186,8 @@ class _DataBuilder:
     def _aliased(self, event: yaml.AliasEvent, path: Keys) -> object:
         if event.anchor not in self._anchors:
             raise self._refusal(
-                event, f"The alias *{event.anchor} names no finished anchor. Define it above."
+                event,
+                f"The alias *{event.anchor} does not refer to a completed anchor. Define it above.",
             )
         anchored = self._anchors[str(event.anchor)]
         self._count(event, anchored.size, len(path) + anchored.depth)
@@ -216,7 +217,7 @@ class _DataBuilder:
         """Take note of `size` more values that reach down to a `level`."""
         self._size += size
         self._deepest = level
-        passes = "With its aliases written out, the file passes the limit of"
+        passes = "With its aliases written out, the file exceeds the limit of"
         if self._size > MAX_VALUES:
             raise self._refusal(event, f"{passes} {MAX_VALUES} values.")
         if level > MAX_DEPTH:
@@ -311,7 +312,7 @@ def _syntax_refusal(error: yaml.MarkedYAMLError, text: str, name: str) -> QGraph
     line = mark.line + 1 if mark else 1
     # The parser looks ahead, and so may meet its own limit first. Its error has no type for that.
     if mark and _open_brackets(text[: mark.index]) > MAX_DEPTH:
-        return _refusal(name, line, f"The file passes the limit of {MAX_DEPTH} levels of nesting.")
+        return _refusal(name, line, f"The file exceeds the limit of {MAX_DEPTH} levels of nesting.")
     cause = f"Not valid YAML: {error.problem}"
     if error.context_mark:
         cause += f" {error.context} begun on line {error.context_mark.line + 1}"

@@ -34,10 +34,11 @@ from .systems import as_named, response_at
 def load(path: str | Path) -> "Experiment":
     """Read an experiment from a YAML or JSON file, whose keys are listed in docs/files.md.
 
-    A fault is refused with its line. Nothing in the file is run as code.
+    A mistake in the file raises an error that gives the line number. Nothing in the file is run as
+    code.
 
     Args:
-        path: the file; others that it names are looked for beside it
+        path: the file; others that it names are looked up relative to its folder
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -110,7 +111,7 @@ class Experiment(Editable):
 
     @property
     def frequency(self) -> RealResult | None:
-        """That of the file's `signal`, in Hz: an array, a number or a formula. None without one."""
+        """The frequency of the file's `signal`, if any, in Hz: an array, a number or a formula."""
         return cast(RealResult | None, copied(self._as_read.signal.frequency))
 
     @timed

@@ -190,8 +190,8 @@ class ExperimentFile:
         """The state, with its swept parameters as symbols. Without one, it is the vacuum."""
         if self.data.get("detectors"):
             warnings.warn(
-                "The file's detectors count photons, and do not enter a spectrum of noise. For a "
-                "photodiode's efficiency, put a loss before the output.",
+                "The file's detectors apply to photon counting, and do not affect a noise "
+                "spectrum. For a photodiode's efficiency, put a loss before the output.",
                 stacklevel=4,
             )
         bound, state = self.point(values), self.state

@@ -178,7 +178,7 @@ def _readable_text(data: Mapping[str, object], path: str | Path) -> str:
         )
     if len(text.encode()) > MAX_BYTES:
         raise QGraphError(
-            f"The file would pass the limit of {MAX_BYTES // MEGABYTE} MB that load() reads. "
+            f"The file would exceed the limit of {MAX_BYTES // MEGABYTE} MB that load() reads. "
             "Use numpy.save."
         )
     Document(text, str(path))

@@ -291,7 +291,7 @@ def _describe_terms(ket: Ket, modes: Sequence[str]) -> object:
     if ket.truncated > _MOST_LEFT_OUT:
         raise QGraphError(
             f"This state's terms leave out up to {ket.truncated:.2g} of its weight, which a file "
-            f"cannot say. Lower its sources' tolerance, until that is below {_MOST_LEFT_OUT:g}."
+            f"cannot record. Lower its sources' tolerance, until that is below {_MOST_LEFT_OUT:g}."
         )
     terms = [
         {"amplitude": plain_value(amplitude), "photons": dict(zip(modes, counts))}

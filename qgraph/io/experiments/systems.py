@@ -135,7 +135,7 @@ def _offsets(given: object, graph: Graph) -> dict[str, Scalar]:
         with at(label):
             steps = sideband_steps(label)
             if steps is None:
-                raise QGraphError(f'{label!r} is no sideband. Write its steps, as in "+1".')
+                raise QGraphError(f'{label!r} is not a sideband. Write its order, as in "+1".')
             offsets[sideband_label(steps)] = as_scalar(hertz, "An offset")
     missing = [x for x in (*graph.inputs, *graph.outputs) if sideband_of(x) not in (None, *offsets)]
     if offsets and missing:

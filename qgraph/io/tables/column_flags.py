@@ -51,8 +51,8 @@ def named_columns(
         for n, heading in _chosen(columns, key, meaning, path).items():
             if meant.setdefault(n, heading) != heading:
                 raise QGraphError(
-                    f"{path}: --column names column {n + 1} twice. A number counts the columns, "
-                    f"and is never a heading. {_numbered(columns)}"
+                    f"{path}: --column names column {n + 1} twice. A number means a column's "
+                    f"position, never its heading. {_numbered(columns)}"
                 )
     found = []
     for n, column in enumerate(columns):
@@ -73,9 +73,9 @@ def _chosen(columns: Sequence[Column], key: str, meaning: str, path: Path) -> di
     if key in map(str, range(1, len(columns) + 1)):
         if named and named[0] + 1 != int(key):
             warnings.warn(
-                f"{path}: --column {key} counts the columns, and so means "
-                f"{columns[int(key) - 1].heading!r}. For the one named {key}, write "
-                f'--column "{named[0] + 1}={meaning}".',
+                f"{path}: --column {key} is read as a position, and so means "
+                f"{columns[int(key) - 1].heading!r}. For the one named {key}, write --column "
+                f'"{named[0] + 1}={meaning}".',
                 stacklevel=2,
             )
         return {int(key) - 1: meaning}

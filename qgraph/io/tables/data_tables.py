@@ -144,7 +144,9 @@ def _find_table(
             between = next(x for x in plain if low < x.line < high and not is_data(x))
             cell = between.cells[min(_words_in(between) - words, default=0)]
             raise refusal(
-                path, between.line, f"{brief(cell)} stands among the numbers. Correct or remove it."
+                path,
+                between.line,
+                f"{brief(cell)} is not a number, but is among the data. Correct or remove it.",
             )
     return table, words
 

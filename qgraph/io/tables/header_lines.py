@@ -65,7 +65,11 @@ def find_headings(
     is_row = any(NUMBER.fullmatch(x) and not x.isdigit() for x in cells)
     if len(cells) == shape.width and (is_row or (is_second and cells[0].isdigit())):
         cell = next((x for x in cells if not NUMBER.fullmatch(x) and not is_missing(x)), cells[0])
-        raise refusal(path, line, f"{brief(cell)} stands among the numbers. Correct or remove it.")
+        raise refusal(
+            path,
+            line,
+            f"{brief(cell)} is not a number, but is among the data. Correct or remove it.",
+        )
     if is_second and any(x.isdigit() and len(x) > 1 for x in cells):
         warnings.warn(
             f"{path}, line {line} is read as the headings. If it is a measurement, correct it.",

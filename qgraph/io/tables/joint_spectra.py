@@ -44,10 +44,10 @@ def read_joint_spectrum(
     g: ArrayLike | None = None,
     decimal: str | None = None,
 ) -> JointSpectrum:
-    """A `JointSpectrum` from a file. What could be read in two ways is refused.
+    """A `JointSpectrum` from a file. An ambiguous file raises an error.
 
     A header such as "f (GHz), g (GHz), re, im" gives the unit and the quantity. In an .npz file the
-    axes may also be called signal and idler. A flat phase usually overrates the purity. An
+    axes may also be called signal and idler. A flat phase usually overestimates the purity. An
     ambiguous 1,234 is read with decimals and a warning, but is an error if its column also has
     plain integers (except for 1.234 between tabs).
 
@@ -62,7 +62,8 @@ def read_joint_spectrum(
             or "nm", "um", "m" for an intensity, or a squared amplitude, per unit of wavelength
         wavelength: the setup's carrier in metres, for axes in wavelength or in absolute frequency
         f, g: the axes, for a file that holds only the matrix [f, g]
-        decimal: the decimal mark, "." or ",", if no number tells whether 1,234 has thousands
+        decimal: the decimal mark, "." or ",", if the file does not show whether the comma in 1,234
+            separates thousands
     """
     path = as_path(path)
     if decimal not in (None, ".", ","):
@@ -169,14 +170,14 @@ def _from_carrier(
     if wavelength is None:
         if unit in _METRES or hertz.min() > _LEAST_OPTICAL:
             raise QGraphError(
-                f"The axes in {path} are not counted from a carrier. "
-                "Give wavelength=, that of the setup, in metres."
+                f"The axes in {path} are not offsets from a carrier. Give wavelength=, that of "
+                "the setup, in metres."
             )
         return hertz
     metres = real_number(wavelength, "wavelength")
     if metres <= 0 or hertz.min() < SPEED_OF_LIGHT / metres / 100:
         raise QGraphError(
             f"The axes in {path} lie nowhere near a carrier of {metres:g} m. Check unit=, or "
-            "leave wavelength= out if they are already counted from the carrier."
+            "leave wavelength= out if they are already offsets from the carrier."
         )
     return hertz - SPEED_OF_LIGHT / metres

@@ -55,8 +55,8 @@ _PYTHON_TUPLE = r"\s*\(\S+, \S+\),?\s*"
 def read_matrix(path: str | Path) -> NDArray[np.complexfloating] | sp.Matrix:
     """A matrix of numbers from a file: a sympy Matrix if every entry is exact, else an array.
 
-    Titles, headers, row names, sizes and totals are dropped. What could be read in two ways is
-    refused. A binary file in single precision gives complex64, so that its rounding stays known.
+    Titles, headers, row names, sizes and totals are dropped. An ambiguous file raises an error. A
+    binary file in single precision gives complex64, so that its rounding stays known.
 
     Rows are outputs and columns are inputs, in order; their names are not read. The file may be:
 

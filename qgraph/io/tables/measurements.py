@@ -216,7 +216,9 @@ def _complex_curve(
     if not heading.is_in_decibels:
         return Curve(target, False, heading, amplitudes)
     if np.any(amplitudes == 0):
-        raise QGraphError(f"{path}: {heading.name!r} reaches 0, which no dB express. Leave dB out.")
+        raise QGraphError(
+            f"{path}: {heading.name!r} reaches 0, which cannot be expressed in dB. Leave dB out."
+        )
     return Curve(target, False, heading, 20 * np.log10(np.abs(amplitudes)))
 
 

@@ -135,8 +135,8 @@ def decimal_mark(
     for line, cell in marked:
         if "," in cell or delimiter == ";":
             raise AmbiguousSeparator(
-                f"{path}, line {line}: {brief(cell)} may have decimals or thousands, and no other "
-                f"number tells. {_how_to_settle(cell, option)}"
+                f"{path}, line {line}: {brief(cell)} may have a decimal mark or a thousands "
+                f"separator, and no other number settles which. {_how_to_settle(cell, option)}"
             )
     if marked and delimiter == "\t":
         warn_of_decimals(marked[0][1], path, option)

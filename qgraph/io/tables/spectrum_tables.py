@@ -162,7 +162,7 @@ def _row_values(row: TableRow, mark: str, path: Path) -> list[complex | None]:
 def _from_columns(table: np.ndarray, words: list[str], path: Path) -> SpectrumTable:
     if not np.isfinite(table[:, :2]).all():
         row = 1 + np.argwhere(~np.isfinite(table[:, :2]))[0, 0]
-        raise QGraphError(f"{path} has a frequency that is no number, in row {row} of its data.")
+        raise QGraphError(f"{path} has a frequency that is not a number, in row {row} of its data.")
     f, rows = np.unique(table[:, 0], return_inverse=True)
     g, columns = np.unique(table[:, 1], return_inverse=True)
     places = rows * len(g) + columns

@@ -79,7 +79,8 @@ class Small:
         if not linear or not quantity.is_Add:
             raise QGraphError(
                 f"{brief(quantity)} cannot be a small quantity. Each must be a symbol, a power of "
-                'one, or a difference such as "1 - R", and must bring a symbol of its own.'
+                'one, or a difference such as "1 - R", and must contain a symbol that the others '
+                "do not."
             )
         chosen = min(linear, key=lambda x: (not derivatives[x].is_number, derivatives[x] != 1))
         symbol, power = chosen.as_base_exp()

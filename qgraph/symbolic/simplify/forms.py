@@ -235,7 +235,7 @@ def shorten(expression: Sequence[object], relations: Relations = ()) -> sp.Expr 
 def shorten(expression: sp.Expr | complex, relations: Relations = ()) -> sp.Expr: ...
 @timed
 def shorten(expression: object, relations: Relations = ()) -> object:
-    """An equal formula, written as a paper would: factored, and free of i if it is real.
+    """Simplify a formula to the form a paper would use: factored, and free of i if it is real.
 
     A formula that these rules would only lengthen, or that is too large, is returned as it is.
 
