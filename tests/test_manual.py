@@ -57,7 +57,8 @@ def test_page(page, tmp_path, monkeypatch, capsys):
     for link, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([\w./#-]+)\)", text)):
         target = page.parent / link if link else page
         assert target.exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower()
+        if anchor:
+            assert f"#-{anchor}\n" in target.read_text().lower().replace(" ", "-")
 
 
 def test_the_readmes_first_command(capsys, monkeypatch):

@@ -93,7 +93,7 @@ def read_power(power: ScalarLike) -> Scalar:
 
 
 def power_condition(power: Scalar) -> Condition:
-    return not_negative(power, "A laser's power", "Give it in W.")
+    return not_negative(power, "A laser's power", "Give 0 or more, in W.")
 
 
 def require_a_carrier(network: Network, parameters: ParameterValues) -> None:

@@ -67,7 +67,7 @@ class MechanicalMode(Component):
 
     def _conditions(self) -> Iterator[Condition]:
         for name, value in self.arguments.items():
-            yield not_negative(value, f"the {name}", "Give it in SI units.")
+            yield not_negative(value, f"the {name}", "Give 0 or more, in SI units.")
 
 
 def oscillator_of(motion: MechanicalMode) -> Oscillator:

@@ -158,7 +158,9 @@ class Slab(MovablePart):
         yield from super()._conditions()
         hint = "Give the material's refractive index."
         yield not_negative(real_part(self.arguments["index"]), "the real part of the index", hint)
-        yield not_negative(self.arguments["thickness"], "the thickness", "Give it in metres.")
+        yield not_negative(
+            self.arguments["thickness"], "the thickness", "Give 0 or more, in metres."
+        )
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
         # What it absorbs depends on how the waves from its two sides interfere.

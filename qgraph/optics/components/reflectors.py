@@ -174,7 +174,7 @@ class _Reflector(MovablePart):
             # The singular values of [[r, it], [it, r]] are |r ± it|.
             r = self.arguments["r"]
             through = times_i(self.arguments["t"])
-            hint = "That is gain: r² + t² cannot exceed 1."
+            hint = "That is gain: r² + t² cannot exceed 1. The transmission's factor i is not in t."
             yield Condition(1 - squared_modulus(r + through), "the loss 1 - |r + it|²", hint)
             yield Condition(1 - squared_modulus(r - through), "the loss 1 - |r - it|²", hint)
 

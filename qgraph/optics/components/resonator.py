@@ -17,7 +17,7 @@ MODE = ""
 """Stands among the ports of `ModeEquations` for the mode itself."""
 
 _RATE = "rate of "
-_IN_HERTZ = "Give it in Hz, as a full width."
+_IN_HERTZ = "Give 0 or more, in Hz and as a full width."
 
 
 class Resonator(Component):
