@@ -95,3 +95,41 @@ def test_a_rounding_without_meaning_is_refused(tmp_path, text):
     (tmp_path / "bad.yaml").write_text(text)
     with pytest.raises(qg.QGraphError, match="rounding"):
         qg.load(tmp_path / "bad.yaml")
+
+
+@pytest.mark.parametrize("name", ["options.yaml", "options.json"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"detectors": qg.Detector(0.5, 1e-3, True), "overlaps": 0.9, "herald": {0: 1}},
+        {"detectors": {1: qg.Detector("3/4")}, "outputs": [2, 1], "overlaps": "1/2"},
+        {"overlaps": [[1, 0.5j, 0], [-0.5j, 1, 0], [0, 0, 1]], "herald": [{0: 0}, {0: 2}]},
+        {"overlaps": qg.by_source([[0], [1, 2]], 0.7), "tolerance": 1e-7},
+        {"herald": qg.feed_forward([0], {0: {"R": 0.1}, 1: {}})},
+        {
+            "pulses": qg.GaussianPulse(1e9),
+            "detectors": qg.Detector(window=(0, 1e-10), jitter=2e-11),
+        },
+        {"pulses": {0: qg.LorentzianPulse(1e9, 2e8, 1e-10), 1: qg.GaussianPulse(5e8)}},
+    ],
+)
+def test_options_are_saved(tmp_path, name, options):
+    setup = qg.Circuit(3, {"R": 0.6}).place(qg.BeamSplitter(0.3), 0, 1)
+    setup.place(qg.BeamSplitter("R"), 1, 2)
+    qg.save(tmp_path / name, setup, (1, 1, 0), **options)
+    found, expected = qg.load(tmp_path / name).run(), qg.probabilities(setup, (1, 1, 0), **options)
+    assert found.outputs == expected.outputs
+    assert dict(found) == pytest.approx(dict(expected), rel=1e-12, abs=1e-16)
+
+
+def test_an_experiments_options_are_replaced_by_saving_and_not_by_assignment(tmp_path):
+    path = tmp_path / "wires.yaml"
+    qg.save(path, qg.Circuit(2), (1, 1), herald=[{0: 1}])
+    experiment = qg.load(path)
+    with pytest.raises(qg.QGraphError, match="would not change"):
+        experiment.detectors = qg.Detector(0.5)
+    for options in ({"herald": {5: 1}}, {"pulses": qg.GaussianPulse([1, 2])}, {"colour": 1}):
+        with pytest.raises(qg.QGraphError):
+            qg.save(path, experiment, **options)
+    qg.save(path, experiment, detectors=qg.Detector(0.5), herald=None)
+    assert qg.load(path).run()[1, 1] == pytest.approx(0.25)

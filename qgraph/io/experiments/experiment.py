@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ...support.ownership import Editable, copied
 from ...support.tasks import ExecutorLike
 from ...symbolic.types import ComplexResult, IntArray, RealResult, Whole
 from ..files import as_path, read_bytes
+from .conditions import KEYS
 from .document import MAX_BYTES, Document
 from .experiment_file import ExperimentFile, read_experiment_file
 from .signal import Signal
@@ -69,8 +70,9 @@ class Experiment(Editable):
         state: the input state, or None if the file has none
         sweep: {parameter: values}, each along an axis of its own
 
-    Each attribute may be replaced, and the methods and `save` then use the new value. Arrays are
-    copied. No method changes an experiment, so threads may share one.
+    These three may be replaced, and the methods and `save` then use the new value. Arrays are
+    copied. To change an option such as the detectors, pass it to `save` and load that file. No
+    method changes an experiment, so threads may share one.
     """
 
     def __init__(self, document: Document, folder: Path) -> None:
@@ -80,6 +82,16 @@ class Experiment(Editable):
         self.sweep = self._as_read.sweep
         for sentence in self._as_read.unused_parameter_warnings():
             warnings.warn(sentence, stacklevel=3)  # at the call of `load`
+
+    if not TYPE_CHECKING:  # which would then let any attribute be set
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if name in KEYS and name != "state" and not callable(value):
+                raise QGraphError(
+                    f"Assigning {name} would not change the experiment. Edit its file, or write "
+                    "another with options, as in qg.save(path, experiment, detectors=…)."
+                )
+            super().__setattr__(name, value)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 import yaml
 
 from ...experiment.light import InputLight
+from ...experiment.options import Options
 from ...graph.graph import Graph, is_at_one_frequency, offsets_of
 from ...network.modes import modes_of
 from ...network.propagation import WAVE_PARAMETERS
@@ -24,12 +26,14 @@ from ..files import MEGABYTE, as_path, write_atomically
 from . import systems
 from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, experiment_file_of
-from .experiment_file import VERSION, ExperimentFile
+from .experiment_file import VERSION, ExperimentFile, read_experiment_file
+from .options import describe_options
 from .pulses import with_absolute_paths
 from .states import describe_state
 from .sweeps import describe_sweep, read_sweep
 
 _YAML_COLUMNS = 120
+_KEYS_OF_OPTIONS = {"outputs": ["marginal"], "herald": ["herald", "feed_forward"]}
 _HARMLESS_ROUNDING = 1e-12  # more than this could be taken for gain or loss
 
 
@@ -42,7 +46,12 @@ class _Dumper(yaml.SafeDumper):
         return super().represent_scalar(tag, value, style)
 
 
-def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | None = None) -> None:
+def save(
+    path: str | Path,
+    system: SystemLike | Experiment,
+    state: StateLike | None = None,
+    **options: Unpack[Options],
+) -> None:
     """Write a file that `load` reads, with nothing rounded. A failure leaves an old file as it was.
 
     Args:
@@ -51,6 +60,8 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
             Experiment, with its setup, state and sweep as they are now, and its file's options
         state: photon numbers, a pure state, a source, Gaussian light, or a product of those; it
             takes the place of an Experiment's own
+        options: those of `probabilities`, such as `detectors` and `herald`, which do so too. Pulses
+            must be Gaussian or Lorentzian.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -71,13 +82,21 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     data = {"version": VERSION, **description}
     data.setdefault("inputs", list(named.inputs))
     data.setdefault("outputs", list(named.outputs))
-    if state is not None:
-        light = as_state(state)
+    if state is not None or options:
         bound = file.point(None) if isinstance(system, Experiment) else bind_system(named)
         modes = tuple(bound.inputs)
+        for option in options:
+            for key in _KEYS_OF_OPTIONS.get(option, [option]):
+                data.pop(key, None)
+        data |= describe_options(options, modes, tuple(bound.outputs))
+    if state is not None:
+        light = as_state(state)
         InputLight(light, modes)  # refuses a state that does not fit the inputs
         data["state"] = describe_state(light, modes)
-    write_atomically(path, _readable_text(data, path))
+    text = _readable_text(data, path)
+    if options:  # only the reader checks them against the system
+        read_experiment_file(Document(text, str(path)), as_path(path).parent)
+    write_atomically(path, text)
 
 
 def _describe_experiment(file: ExperimentFile) -> dict[str, object]:
