@@ -229,3 +229,16 @@ def test_a_pair_of_modes_has_a_threshold(pump):
         for call in (lambda x: qg.noise(x, qg.fock(0, 0), 0, 0.0), lambda x: qg.moments(x, (0, 0))):
             with pytest.raises(qg.QGraphError, match="threshold"):
                 call(setup)
+
+
+def test_a_splitting_is_no_free_spectral_range():
+    ring = qg.Setup()
+    for name in ("cw", "ccw"):
+        ring.add(name, qg.Resonator(rates={"bus": 3e7}, loss=2e7))
+    ring.couple("cw", "ccw", 4e8)
+    ring.input("in", "cw.bus")
+    ring.output("through", "cw.bus")
+    lines = qg.resonances(ring, "detuning", (-2e9, 2e9))
+    assert [line.position for line in lines] == pytest.approx([-4e8, 4e8])
+    assert all(np.isnan(line.free_spectral_range) and np.isnan(line.finesse) for line in lines)
+    assert lines[0].fwhm == pytest.approx(5e7, rel=1e-2)

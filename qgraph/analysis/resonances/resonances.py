@@ -60,9 +60,9 @@ class Resonance:
         linewidth: the full width of its Lorentzian, which for a detuning is the energy decay rate
             over 2π
         free_spectral_range: the mean distance to the resonance on either side; NaN if there is
-            none. With labelled modes it is to those of the same cavity and mode, so neither a
-            birefringent splitting nor another sideband's line counts. Nor does the splitting of
-            the two directions of a ring.
+            none, and for Resonators, which are single modes. With labelled modes it is to those of
+            the same cavity and mode, so neither a birefringent splitting nor another sideband's
+            line counts. Nor does the splitting of the two directions of a ring.
     """
 
     position: float
@@ -271,6 +271,8 @@ def _over_parameter(
 
 def _spacings(lines: list[LocatedPole], modes: int, search: PoleSearch) -> dict[LocatedPole, float]:
     """The free spectral range at each line of a cavity. The lines of its `modes` alternate."""
+    if search.has_only_modes:
+        return dict.fromkeys(lines, math.nan)
     groups = _degenerate_groups(lines, search) if modes == 1 else [[line] for line in lines]
     spacings: dict[LocatedPole, float] = {}
     for start in range(modes):

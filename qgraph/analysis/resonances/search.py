@@ -15,6 +15,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...network.bound_system import BoundSystem
+from ...network.modes import modes_of
 from ...response.elimination import Ends
 from ...response.numeric.series import response_series
 from ...response.poles.characteristic import Characteristic, CharacteristicFactor
@@ -57,6 +58,7 @@ class PoleSearch:
 
     Attributes:
         unit: the change of the parameter that turns the fastest factor by one radian
+        has_only_modes: whether the lines are those of Resonators, which do not repeat
         is_labelled: whether the ports carry several modes
     """
 
@@ -73,6 +75,7 @@ class PoleSearch:
         oscillating = [
             region.unit for region, factor in zip(self._regions, function.factors) if factor.phases
         ]
+        self.has_only_modes = bool(modes_of(point.source).optical) and not oscillating
         self.unit = min(oscillating, default=high - low)
         self._refiner = ZeroRefiner(point, function, [region.unit for region in self._regions])
         self._two_way = {
