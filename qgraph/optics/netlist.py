@@ -140,7 +140,8 @@ class Netlist:
             for name, port in exposed.items():
                 if self.physical[port] in (one, other):
                     raise QGraphError(
-                        f"The port {port!r} is the {side} {name!r}, so it cannot be connected too."
+                        f"The port {port!r} is the {side} {name!r}, so it cannot be connected "
+                        "too. To send on only the light that leaves it, add a Circulator there."
                     )
 
     def couple(self, first: str, second: str, g: ScalarLike, kind: str) -> None:
