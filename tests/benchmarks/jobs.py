@@ -93,8 +93,13 @@ JOBS = {
     ),
     "dots": job(
         "6 quantum dots in 12 lossy modes",
-        {"qgraph": photons.quantum_dots, "Perceval": photons.quantum_dots_perceval},
+        {
+            "qgraph": photons.quantum_dots,
+            "Perceval, its default precision": partial(photons.quantum_dots_perceval, 1e-6),
+            "Perceval, precision 10⁻⁹": partial(photons.quantum_dots_perceval, 1e-9),
+        },
         6,
+        tolerance=1e-2,  # Perceval drops unlikely inputs; with all of them it takes many minutes
     ),
     "detector": job(
         "a dual-recycled detector's sensitivity, 10⁴ frequencies",

@@ -25,7 +25,7 @@ def _model(order):
 
 def _digest(model):
     names = [detector.name for detector in model.detectors]
-    return lambda found: np.array([found[x] / np.abs(found[x]).max() for x in names])
+    return lambda found: np.array([found[x] / np.abs(found[x]).max() for x in names], complex)
 
 
 def qgraph(order):

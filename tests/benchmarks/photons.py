@@ -210,7 +210,7 @@ def quantum_dots(photons):
     )
 
 
-def quantum_dots_perceval(photons, precision=0):
+def quantum_dots_perceval(precision, photons):
     perceval = perceval_on_all_cores()
     noise = perceval.NoiseModel(0.8, 0.9, 0.03, g2_distinguishable=True, transmittance=0.7)
 
