@@ -1,6 +1,7 @@
 """A hook for mkdocs, which adds the pages that are not in docs/: the README and the reference."""
 
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -60,6 +61,20 @@ def on_page_content(html, **_):
         pieces[n] = re.sub(r"\^\{([^{}]*)\}", r"<sup>\1</sup>", pieces[n])
         pieces[n] = re.sub(r"(?<=[Α-ω†])_([^\W_]+)", r"<sub>\1</sub>", pieces[n])
     return "".join(pieces)
+
+
+def on_post_build(config):
+    """The reference's short entries would outrank the pages, so only their names are searched.
+
+    Their text is still found, in the entry for the whole reference.
+    """
+    path = Path(config["site_dir"], "search", "search_index.json")
+    index = json.loads(path.read_text())
+    index["docs"] = [x for x in index["docs"] if not x["location"].startswith("examples/")]
+    for entry in index["docs"]:
+        if entry["location"].startswith("reference.html#"):
+            entry["text"] = ""
+    path.write_text(json.dumps(index))
 
 
 def reference():
