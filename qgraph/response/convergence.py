@@ -279,8 +279,9 @@ def _divergence(
         plain = listing(name for name in reached if not is_conjugate(name))
         return AboveThreshold(
             f"The parametric oscillator (OPO) that reaches {plain} is at or above "
-            f"threshold{where}: a round trip gains as much as it loses, or more, so there is no "
-            "steady state. Lower the squeezer's |z| or add loss."
+            f"threshold{where}, or would be if its loops were tuned: a round trip gains as much "
+            "as it loses, or more. Lower the squeezer's |z| or add loss. If only the phase of a "
+            "feedback loop keeps it stable, make the OPO of a Resonator."
         )
     gain = eigenvalues[worst]
     if abs(gain) < 1 - MARGIN / 10:
