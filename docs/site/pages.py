@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import yaml
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, InclusionLevel
 
@@ -64,9 +65,10 @@ def on_page_content(html, **_):
 
 
 def on_post_build(config):
-    """The reference's short entries would outrank the pages, so only their names are searched.
+    """Let a search find the pages first, also by the words in keywords.yaml.
 
-    Their text is still found, in the entry for the whole reference.
+    The reference's short entries would outrank them, so only their names are searched. Their text
+    is still found, in the entry for the whole reference.
     """
     path = Path(config["site_dir"], "search", "search_index.json")
     index = json.loads(path.read_text())
@@ -74,6 +76,12 @@ def on_post_build(config):
     for entry in index["docs"]:
         if entry["location"].startswith("reference.html#"):
             entry["text"] = ""
+    titles = {entry["location"]: entry["title"] for entry in index["docs"]}
+    keywords = yaml.safe_load((ROOT / "docs" / "site" / "keywords.yaml").read_text())
+    for page, lines in keywords.items():
+        for n, line in enumerate(lines):  # each needs a location of its own
+            entry = {"location": f"{page}.html?{n}", "title": titles[f"{page}.html"], "text": line}
+            index["docs"].append(entry)
     path.write_text(json.dumps(index))
 
 
