@@ -82,7 +82,7 @@ def quadrature_or_position(arguments: SpectrumArguments, target: Port) -> Readou
     arguments.at_values("angle")  # which must be real
     angle = as_expression(arguments.asked["angle"], "the angle", values)
     vertex = point.source.metadata.aliases.get(str(target), str(target))
-    if target in point.outputs or vertex not in point.source.vertices:
+    if str(target) in point.outputs or vertex not in point.source.vertices:
         vertex = point.targets[port_index(tuple(point.outputs), target, "output")]
     return Readout(tuple(homodyne_edges(vertex, angle)), QUADRATURE, values)
 

@@ -174,3 +174,9 @@ def test_coupled_loops_are_tried_across_their_spectrum():
 def test_refusals(call, words):
     with pytest.raises(qg.QGraphError, match=words):
         call()
+
+
+def test_a_numbered_output_is_not_taken_for_the_input_of_that_number():
+    beams = qg.Circuit(2, {"lost": 0.75}).loss("lost", 1)
+    found = qg.noise(beams, qg.two_mode_squeezed(1.0), 1, 0.0, derivative="lost")
+    assert found == pytest.approx(1 - np.cosh(2), rel=1e-12)
