@@ -8,7 +8,15 @@ import numpy as np
 import sympy as sp
 
 from ..channel.homodyne import as_expression
-from ..detection.spectra import QUADRATURE, Readout, Spectra, quadrature_or_position, spectra_of
+from ..detection.spectra import (
+    QUADRATURE,
+    Readout,
+    Spectra,
+    WeightedPorts,
+    quadrature_or_position,
+    spectra_of,
+    weighted_sum,
+)
 from ..detection.spectrum_arguments import SpectrumArguments
 from ..network.carrier import carrier_of
 from ..network.conjugates import partner
@@ -25,8 +33,9 @@ from ..support.typesetting.tables import Table, Tabular
 from ..symbolic.types import ArrayLike, ComplexResult, Parameter, RealResult, ScalarLike
 from .beats import sidebands_apart, with_sidebands_for_a_beat
 
-Target: TypeAlias = Port | tuple[Port, ValueLike] | tuple[Port, ValueLike, ValueLike]
-"""An output or a position; or (output, frequency, phase) for a demodulated power."""
+_Ports: TypeAlias = Port | WeightedPorts
+Target: TypeAlias = _Ports | tuple[_Ports, ValueLike] | tuple[_Ports, ValueLike, ValueLike]
+"""An output, a position or a sum of them; or (output, frequency, phase) for a demodulated power."""
 
 _Frequency: TypeAlias = ScalarLike | ArrayLike
 _Angle: TypeAlias = ScalarLike | ArrayLike | None
@@ -56,6 +65,7 @@ def transfer_function(
             (rad) or "A.frequency" (Hz) of an input's laser, or "m2.force" (N) on a moving part.
         target: an output or a vertex, for its power in W. Or (output, f, phase), for that power
             times cos(2π·f·t + phase) and averaged, as in `beat`. Or "m2.position", in m.
+            In place of one name, {"C": 1, "D": -1} is a weighted sum, as in balanced detection.
         frequency: Ω/2π in Hz: a number, an expression or an array
         values: the parameters; arrays sweep
         angle: for the output's quadrature a·e^{−i·angle} + h.c. in √W, in place of its power
@@ -179,14 +189,24 @@ def read_spectrum(
             'A target is an output, with an angle for its quadrature, or ("C", "9 MHz", phase) for '
             f"its demodulated power; received {brief(target)}."
         )
-    port = str(target[0] if isinstance(target, tuple | list) else target)
+    ports = target[0] if isinstance(target, tuple | list) else target
     phase = mixer[1] if len(mixer) == 2 else 0 if angle is None else angle
     arguments = SpectrumArguments(system, state, frequency, phase, values)
-    if angle is not None or port.endswith(".position"):
-        readout = quadrature_or_position(arguments, port)
-    else:
-        readout = _photodiode(arguments, port, mixer[0] if mixer else None)
-    return arguments, readout
+    demodulation, point = mixer[0] if mixer else None, arguments.point
+    if isinstance(demodulation, str) and demodulation in point.outputs.keys() - point.names:
+        raise QGraphError(
+            f"In a target, {demodulation!r} stands where a demodulation frequency belongs. For the "
+            f'difference of two outputs, write {{"{ports}": 1, "{demodulation}": -1}}.'
+        )
+    if demodulation is not None:
+        arguments.system = with_sidebands_for_a_beat(point, demodulation)
+
+    def read(port: Port) -> Readout:
+        if angle is not None or str(port).endswith(".position"):
+            return quadrature_or_position(arguments, str(port))
+        return _photodiode(arguments, str(port), demodulation)
+
+    return arguments, weighted_sum(ports, read)
 
 
 def _photodiode(arguments: SpectrumArguments, port: str, demodulation: ValueLike) -> Readout:
@@ -197,8 +217,6 @@ def _photodiode(arguments: SpectrumArguments, port: str, demodulation: ValueLike
             'A power needs a laser, as in setup.input("A", "m1.front", power=1.0). For a '
             "quadrature, give an angle."
         )
-    if demodulation is not None:
-        arguments.system = point = with_sidebands_for_a_beat(point, demodulation)
     modes = point.source.select([port], "output", point.outputs)
     if demodulation is None:
         edges = [edge for x in modes.values() for edge in beat_edges(x, x, (x, x), sp.S.Zero)]

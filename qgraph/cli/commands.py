@@ -239,7 +239,10 @@ def _write_spectrum(
             )
         return plot(hertz)
 
-    preamble = {"source": signal.source, "target": signal.target}
+    target = signal.target
+    if isinstance(target, dict):
+        target = "{" + ", ".join(f"{port}: {weight}" for port, weight in target.items()) + "}"
+    preamble = {"source": signal.source, "target": target}
     write_report(options, Report(description, sweep, preamble), checked_plot)
 
 

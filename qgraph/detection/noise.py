@@ -1,5 +1,7 @@
 """`noise`: the spectrum of a quadrature at an output, or of a mirror's position."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -25,7 +27,7 @@ from ..support.ports import CARRIER, Port, port_index, sideband_label, sideband_
 from ..symbolic.scalars import is_float
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ArrayLike, Parameter, RealResult, ScalarLike
-from .spectra import Spectra, quadrature_or_position, spectra_of
+from .spectra import Spectra, WeightedPorts, quadrature_or_position, spectra_of, weighted_sum
 from .spectrum_arguments import SpectrumArguments, matrix_at
 
 
@@ -33,7 +35,7 @@ from .spectrum_arguments import SpectrumArguments, matrix_at
 def noise(
     system: SystemLike,
     state: StateLike,
-    port: Port,
+    port: Port | WeightedPorts,
     frequency: ScalarLike | ArrayLike,
     angle: ScalarLike | ArrayLike = 0,
     values: Values | None = None,
@@ -52,7 +54,9 @@ def noise(
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
         state: a State, a MixedState, a qutip state, or photon numbers
         port: the output that the homodyne detector reads; with labels, one mode such as "C@H".
-            Or "m2.position" of a moving part, for its one-sided spectrum in m²/Hz.
+            Or "m2.position" of a moving part, for its one-sided spectrum in m²/Hz. Or, for a
+            setup, weights such as {"C": 1, "D": -1} for a joint quadrature, whose vacuum is the sum
+            of their squares.
         frequency: of the sidebands, in Hz from the carrier: a number, an expression or an array
         angle: the phase of the local oscillator, likewise
         values: parameters of the system, the state, the frequency and the angle; arrays sweep
@@ -62,18 +66,20 @@ def noise(
     2*eta*n + 1
     """
     arguments = SpectrumArguments(system, state, frequency, angle, values)
-    if isinstance(arguments.system, ScatteringMatrix) and derivative is None:
-        return _of_fixed_optics(arguments, port)
+    is_plain = derivative is None and not isinstance(port, Mapping)
+    if is_plain and isinstance(arguments.system, ScatteringMatrix):
+        return _of_fixed_optics(arguments, cast(Port, port))
     point = arguments.point
-    band = sideband_of(port) if isinstance(port, str) else None
-    if band and band != CARRIER:  # it takes light from as far off as its opposite sends some
-        opposite = sideband_label([-n for n in sideband_steps(band) or ()])
-        point = with_enough_sidebands(point, {band, opposite})
+    named = port if isinstance(port, Mapping) else [port]
+    if bands := {sideband_of(x) or CARRIER for x in named if isinstance(x, str)} - {CARRIER}:
+        # A sideband takes light from as far off as its opposite sends some.
+        opposites = {sideband_label([-n for n in sideband_steps(x) or ()]) for x in bands}
+        point = with_enough_sidebands(point, bands | opposites)
     arguments.system, carrier = point, carrier_of(point.source)
-    is_position = str(port).endswith(".position") and port not in point.outputs
-    if derivative is None and not (is_position or carrier.is_linearised):
-        return _of_fixed_optics(arguments, port)
-    readout = quadrature_or_position(arguments, port)
+    is_position = str(port).endswith(".position") and str(port) not in point.outputs
+    if is_plain and not (is_position or carrier.is_linearised):
+        return _of_fixed_optics(arguments, cast(Port, port))
+    readout = weighted_sum(port, partial(quadrature_or_position, arguments))
     return cast(RealResult, spectra_of(arguments, readout, None, Spectra.noise, derivative)[""])
 
 

@@ -6,7 +6,7 @@ solve it. `Spectra` gives the results their units, in floats or in closed form.
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -29,6 +29,7 @@ from ..network.parameters import (
     arrays_among,
     formulas_among,
     missing_values_error,
+    named_values,
     names_reached,
 )
 from ..network.sidebands import sidebands_of
@@ -43,18 +44,21 @@ from ..network.signals import (
 from ..response.numeric.series import response_series, with_float_parameters
 from ..response.system import bind_system
 from ..states.phase_space import Fluctuations
-from ..support.errors import QGraphError, listing, unknown_name
+from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import Port, port_index, port_of
 from ..support.taylor import Taylor
 from ..symbolic.constants import HBAR, C
 from ..symbolic.parse import substitute, symbol
 from ..symbolic.relations import assuming
+from ..symbolic.scalars import to_complex
 from ..symbolic.simplify.by_powers import collected
 from ..symbolic.trees import names_in, object_array, symbols_in
-from ..symbolic.types import ComplexResult, Parameter
+from ..symbolic.types import ComplexResult, Parameter, ScalarLike
 from .spectrum_arguments import SpectrumArguments, matrix_at
 
 QUADRATURE = "√W"
+
+WeightedPorts: TypeAlias = Mapping[str, ScalarLike] | Mapping[int, ScalarLike]
 
 
 class Readout(NamedTuple):
@@ -71,6 +75,30 @@ class Readout(NamedTuple):
     unit: str
     values: Mapping[str, Value]
     beyond: tuple[str, ...] = ()
+
+
+def weighted_sum(ports: Port | WeightedPorts, read: Callable[[Port], Readout]) -> Readout:
+    """The readout of one port, or of the sum of several, such as a difference current."""
+    if not isinstance(ports, Mapping):
+        return read(ports)
+    edges, values, beyond, units = list[Edge](), dict[str, Value](), list[str](), set()
+    for port, given in ports.items():
+        name = f"the weight of {port}"
+        weight = named_values({name: given})[name]
+        is_number = not (weight is None or isinstance(weight, np.ndarray) or symbols_in([weight]))
+        if not is_number or to_complex(weight).imag:
+            raise QGraphError(f"Give a real number as {name}, received {brief(given)}.")
+        factor, part = as_expression(weight, name, values), read(port)
+        edges += [(source, target, factor * x) for source, target, x in part.edges]
+        values |= part.values
+        beyond += part.beyond
+        units.add(part.unit)
+    if len(units) != 1:
+        raise QGraphError(
+            'A sum takes either outputs or positions, as in {"C": 1, "D": -1}; received '
+            f"{brief(ports)}."
+        )
+    return Readout(tuple(edges), units.pop(), values, tuple(dict.fromkeys(beyond)))
 
 
 def quadrature_or_position(arguments: SpectrumArguments, target: Port) -> Readout:

@@ -201,7 +201,7 @@ class Experiment(Editable):
             values: as in `response`
         """
         file = experiment_file_of(self)
-        source = file.signal.required("source")
+        source = file.signal.required_source()
         return signals.transfer_function(self.setup, source, *file.signal_arguments(values))
 
     @timed
@@ -212,7 +212,7 @@ class Experiment(Editable):
             values: as in `response`
         """
         file = experiment_file_of(self)
-        source, state = file.signal.required("source"), file.noise_state(values)
+        source, state = file.signal.required_source(), file.noise_state(values)
         return signals.sensitivity(self.setup, state, source, *file.signal_arguments(values, state))
 
     @timed

@@ -27,7 +27,7 @@ class Signal(NamedTuple):
     """The keys under `signal`. Each may be missing, since the command's flags can give it."""
 
     source: str | None = None
-    target: str | None = None
+    target: str | dict[str, Scalar] | None = None
     frequency: Scalar | np.ndarray | None = None
     angle: Scalar | None = None
     demodulation: Demodulation | None = None
@@ -40,14 +40,14 @@ class Signal(NamedTuple):
 
     def readout(self) -> Target:
         """The target, as `transfer_function` takes it."""
-        target = self.required("target")
-        return (target, *self.demodulation) if self.demodulation else target
+        if self.target is None:
+            raise missing("target")
+        return (self.target, *self.demodulation) if self.demodulation else self.target
 
-    def required(self, key: str) -> str:
-        """The source or the target."""
-        if getattr(self, key) is None:
-            raise missing(key)
-        return getattr(self, key)
+    def required_source(self) -> str:
+        if self.source is None:
+            raise missing("source")
+        return self.source
 
 
 def missing(key: str) -> QGraphError:
@@ -67,6 +67,8 @@ def read_signal(data: object) -> Signal:
 
 
 def _argument(key: str, given: object) -> object:
+    if key == "target" and isinstance(given, Mapping):
+        return {str(port): as_scalar(x, f"The weight of {port}") for port, x in given.items()}
     if key in ("source", "target"):
         if not isinstance(given, str):
             raise QGraphError(f"Expected a name such as {_EXAMPLES[key]}, received {brief(given)}.")
