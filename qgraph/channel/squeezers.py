@@ -5,7 +5,6 @@ its squeezed vacuum, and T is the response from its exit. That holds within a ca
 With sidebands, each ξ is paired with the ξ† of the opposite sideband, and T's columns follow that.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ from ..states.density import as_objects
 from ..states.gaussian.bargmann import overlap_phase
 from ..states.gaussian.linear_optics import inverse
 from ..states.gaussian.state import GaussianState, adjoint
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, warn
 from ..support.ports import CARRIER, sideband_of, sideband_steps
 from ..support.taylor import Taylor, termwise
 from ..symbolic.simplify.forms import simplified
@@ -254,10 +253,9 @@ def _warn_near_the_last_sideband(experiment: PhotonExperiment, from_exits: np.nd
         crosses = (np.isin(pumped, outermost) | (band in outermost)) & (pumped != band)
         is_cut_off = may_shift and not amplitudes.any()  # a shifter fills it only from beyond
         if is_cut_off or np.any(amplitudes[crosses] > _STRAY_AMPLITUDE):
-            warnings.warn(
+            warn(
                 f"{name!r} is near the last sideband, and may miss squeezed light from beyond it. "
-                "Detect only inner sidebands, or keep more, as in Setup(sidebands=10).",
-                stacklevel=2,
+                "Detect only inner sidebands, or keep more, as in Setup(sidebands=10)."
             )
             return
 

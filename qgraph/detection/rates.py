@@ -1,7 +1,6 @@
 """Counts against time: the flux and the coincidence rate of pulses, and g² of steady light."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias, Unpack
@@ -23,7 +22,7 @@ from ..response.system import SystemLike
 from ..states.spectra.pulses import real_setting
 from ..states.state import StateLike
 from ..support.deadline import timed
-from ..support.errors import QGraphError, unknown_name
+from ..support.errors import QGraphError, unknown_name, warn
 from ..support.ports import Port, port_of
 from ..symbolic.scalars import real_array
 from ..symbolic.trees import names_in
@@ -216,10 +215,9 @@ def _of_pulses(
 
     def compute(point: SweepPoint, instants: list[np.ndarray]) -> np.ndarray:
         if point.solution.has_graph and carrier_of(point.solution.point.source).lasers:
-            warnings.warn(
+            warn(
                 "A rate of pulses leaves out the lasers that inputs have as power=. For their "
-                "steady light, call without pulses=.",
-                stacklevel=2,
+                "steady light, call without pulses=."
             )
         names = list(_placed(point, ports))
         experiment = read_experiment(

@@ -3,8 +3,6 @@
 One number for `overlaps` also tells apart the two rails of one photon, which is seldom meant.
 """
 
-import inspect
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,7 +15,7 @@ import sympy as sp
 from ..states.density import Density
 from ..support.arrays import given_rounding
 from ..support.deadline import is_first_in_call
-from ..support.errors import QGraphError, brief, listing
+from ..support.errors import QGraphError, brief, listing, warn
 from ..support.ports import Ports, covered_modes, port_names, port_of, ports_of
 from ..symbolic.conjugation import conjugated
 from ..symbolic.scalars import as_scalar, scalar_array
@@ -303,16 +301,12 @@ def _is_shared(counts: np.ndarray, is_cut: bool) -> bool:
 
 
 def warn_of_dephasing() -> None:
-    """Once for each of the user's calls, and at its line."""
+    """Once for each of the user's calls."""
     if not is_first_in_call("dephasing"):
         return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("qgraph."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(
+    warn(
         "One number for overlaps applies between every two ports, so it dephases a photon that is "
         "in a superposition over several. Say which inputs share a source, as in "
         'overlaps=qg.by_source([("A0", "A1"), ("B0", "B1")], 0.9). If the dephasing is meant, '
-        "give a Gram matrix.",
-        stacklevel=level,
+        "give a Gram matrix."
     )

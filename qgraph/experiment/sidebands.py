@@ -1,6 +1,5 @@
 """Light in a system with sidebands: enough of them for a state, and pulses that fit between."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..response.sidebands import frequencies_at, with_enough_sidebands
 from ..states.spectra.pulses import Lineshape, Pulse, lineshape_of
 from ..states.state import StateLike, as_state
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, warn
 from ..support.ports import CARRIER, sideband_of, sideband_steps
 from ..symbolic.trees import symbols_in
 from .light import InputLight
@@ -106,9 +105,8 @@ def warn_of_symbolic_depth(solution: ScatteringMatrix) -> None:
     weights = {weight for _, _, weight in point.network.edges if isinstance(weight, sp.Basic)}
     depths = symbols_in(bessel for weight in weights for bessel in weight.atoms(sp.besselj))
     if any(depth.name in point.free for depth in depths):
-        warnings.warn(
+        warn(
             f"With a symbolic modulation depth, only {len(sidebands_of(point.source).offsets)} "
             "sidebands are kept, and photons beyond them count as lost. Say how many to keep, as "
-            "in Setup(sidebands=2).",
-            stacklevel=2,
+            "in Setup(sidebands=2)."
         )

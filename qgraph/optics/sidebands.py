@@ -5,7 +5,6 @@ further, so the power that is left out is then computed, and more are kept until
 """
 
 import math
-import warnings
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -29,7 +28,7 @@ from ..response.sidebands import (
     unrelated_frequency,
 )
 from ..response.values import value_of, values_of
-from ..support.errors import QGraphError, brief, listing
+from ..support.errors import QGraphError, brief, listing, warn
 from ..support.ports import CARRIER, sideband_steps
 from ..symbolic.parse import substitute
 from ..symbolic.scalars import bessel, to_complex
@@ -96,11 +95,10 @@ def warn_of_crossings(frequencies: Sequence[Scalar], values: Mapping[str, Value]
     for steps in {tuple(np.sum(x, axis=0)) for x in combinations_with_replacement(moves, 3)}:
         meets = np.abs(hertz @ steps) <= SAME_FREQUENCY * np.abs(hertz).max()
         if meets.any() and not meets.all():
-            warnings.warn(
+            warn(
                 f"Sidebands coincide at a point of this sweep, where the modulation frequencies "
                 f"are {listing(hertz[meets.argmax()].tolist())} Hz. The result there leaves out "
-                "their interference. Compute that point on its own.",
-                stacklevel=2,
+                "their interference. Compute that point on its own."
             )
             return
 

@@ -1,7 +1,6 @@
 """Any result as a numpy function of its symbols."""
 
 import math
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import TypeAlias
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.lineshapes.lorentzian import Lorentzian
 from ..support.deadline import timed
-from ..support.errors import QGraphError, brief, listing, unknown_name
+from ..support.errors import QGraphError, brief, listing, unknown_name, warn
 from ..support.limits import check_limits
 from ..support.typesetting.term_order import name_order
 from ..symbolic.tape.vectorized import VectorizedFormulas
@@ -47,10 +46,9 @@ class NumpyFunction:
         self.parameters = _parameters(parameters, {symbol.name for symbol in used})
         self._check = Checks(*contents.validity, self.parameters)
         if "detuning" in set(self.parameters) - {symbol.name for symbol in used}:
-            warnings.warn(
+            warn(
                 "This result does not depend on the detuning, which is 0 by default. To keep it "
-                'as a symbol, compute the result with the values {"detuning": None}.',
-                stacklevel=4,
+                'as a symbol, compute the result with the values {"detuning": None}.'
             )
 
     def __repr__(self) -> str:

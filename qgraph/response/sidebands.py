@@ -5,7 +5,6 @@ cutoff grows until it is negligible.
 """
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -20,7 +19,7 @@ from ..network.network import Network
 from ..network.optomechanics import with_fixed_mirrors
 from ..network.parameters import Value, formulas_among, missing_values_error
 from ..network.sidebands import sidebands_of
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, warn
 from ..support.ports import (
     CARRIER,
     port_of,
@@ -149,11 +148,10 @@ def with_enough_sidebands(point: BoundSystem, entering: Collection[str] = ()) ->
     if wider is not None and sidebands_of(wider).offsets.keys() <= kept:
         return point
     if wider is None or not choice.gave(point.source):
-        warnings.warn(
+        warn(
             f"The {len(kept)} sidebands of this system were chosen for other values or other "
             "light, and are too few here. Use the setup itself, or say how many to keep, as in "
-            "Setup(sidebands=10).",
-            stacklevel=2,
+            "Setup(sidebands=10)."
         )
         return point
     return _on_wider_network(point, wider)

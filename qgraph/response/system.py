@@ -1,6 +1,5 @@
 """Whatever a user passes as `system`, read as a `BoundSystem` or as a `ScatteringMatrix`."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
@@ -21,7 +20,7 @@ from ..network.propagation import SPECTRAL_NAMES
 from ..network.sidebands import sidebands_of
 from ..support.arrays import warn_of_dimensions
 from ..support.deadline import timed
-from ..support.errors import QGraphError, brief
+from ..support.errors import QGraphError, brief, warn
 from ..support.ownership import Editable
 from ..support.ports import CARRIER, Ports
 from ..support.tasks import ExecutorLike
@@ -133,10 +132,9 @@ def warn_if_detuning_is_lost(point: BoundSystem, varied: Collection[str]) -> Non
 
 
 def _warn_of_one_frequency() -> None:
-    warnings.warn(
+    warn(
         "This system holds a response that was saved, placed or adjusted at one frequency, and "
-        "it is taken to be the same at the others. Use the setup that the response came from.",
-        stacklevel=3,
+        "it is taken to be the same at the others. Use the setup that the response came from."
     )
 
 

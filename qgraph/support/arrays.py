@@ -1,9 +1,10 @@
 """Arrays as they come from users, and as they go back."""
 
 import math
-import warnings
 
 import numpy as np
+
+from .errors import warn
 
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 
@@ -53,11 +54,10 @@ def dimensions_of(value: object) -> tuple[object, ...]:
 def warn_of_dimensions(value: object, what: str) -> None:
     """For an array that is swept together with others whose dimensions are not known here."""
     if names := dimensions_of(value):
-        warnings.warn(
+        warn(
             f"{what} has the xarray dimensions {names}, but broadcasts by position, as in numpy. "
             "Only the arrays in one values= are matched by name: give it there, through a "
-            "parameter, or pass its .values.",
-            stacklevel=3,
+            "parameter, or pass its .values."
         )
 
 

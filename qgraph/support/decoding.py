@@ -1,10 +1,9 @@
 """Text from the bytes of a file, in whichever encoding it was saved."""
 
 import codecs
-import warnings
 from pathlib import Path
 
-from .errors import QGraphError
+from .errors import QGraphError, warn
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # first, since it starts with the mark of UTF-16
@@ -82,8 +81,7 @@ def _warn_of_guessed_letters(text: str, name: str | Path) -> None:
     )
     letters = {letter for letter in uncommented if letter.isalpha() and letter > "µ"}
     if letters:
-        warnings.warn(
+        warn(
             f"{name} is not UTF-8, and was read as Windows-1252, giving the letters "
-            f"{''.join(sorted(letters))}. If they are wrong, save it as UTF-8.",
-            stacklevel=3,
+            f"{''.join(sorted(letters))}. If they are wrong, save it as UTF-8."
         )

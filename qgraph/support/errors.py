@@ -1,7 +1,10 @@
-"""The exceptions that qgraph raises, and the helpers that word it."""
+"""qgraph's exceptions and warnings, and the helpers that word them."""
 
 import difflib
 import importlib
+import inspect
+import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -27,6 +30,17 @@ class UnknownName(QGraphError):
     def __init__(self, message: str, kind: str = "", name: object = None) -> None:
         super().__init__(message)
         self.kind, self.name = kind, name
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line, however deep in qgraph or the standard library the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package != "qgraph" and package not in sys.stdlib_module_names:
+            break
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def brief(value: object, width: int = 60) -> str:

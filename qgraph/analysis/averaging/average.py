@@ -6,7 +6,6 @@ is called once for each rule. A grid is widened and refined until two estimates 
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -32,7 +31,7 @@ from ...response.response import Response, scattering_matrix_of
 from ...response.system import System
 from ...response.values import value_of
 from ...support.deadline import OutOfTime, timed, unless_refused
-from ...support.errors import QGraphError, UnknownName, ZeroProbability, listing
+from ...support.errors import QGraphError, UnknownName, ZeroProbability, listing, warn
 from ...support.limits import check_limits
 from ...support.ownership import protected, protects
 from ...support.typesetting.tables import Table, Tabular, table_of
@@ -179,10 +178,9 @@ def average(
         most = most or int(min(_MOST_GRID_POINTS, _MOST_NUMBERS / size))
         found = _on_grids(noise_model, estimate, wanted, most, seconds)
         if not found.error <= wanted:
-            warnings.warn(
+            warn(
                 f"average: after {len(found.rule.weights)} settings the result has a relative "
-                f"error of {found.error:.0e}. Raise points=, or bound the noise's distribution.",
-                stacklevel=3,  # past `timed`
+                f"error of {found.error:.0e}. Raise points=, or bound the noise's distribution."
             )
     if isinstance(found.mean, Statistics):
         with_info(found.mean, swept=noisy.swept)

@@ -1,6 +1,5 @@
 """`fit`: reads the problem, finds the minimum and the noise, and reports."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
@@ -13,7 +12,7 @@ from ...network.parameters import Value, Values, named_values
 from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.deadline import timed
-from ...support.errors import QGraphError, brief, listing, unknown_name
+from ...support.errors import QGraphError, brief, listing, unknown_name, warn
 from ...support.ownership import copied
 from ...support.ports import MappingLike
 from ...symbolic.scalars import whole_number
@@ -131,7 +130,7 @@ def fit(
                 other.fit.notes.insert(0, sentence)
                 found = other._replace(serious=[sentence, *other.serious])
     for sentence in found.serious:
-        warnings.warn(f"fit: {sentence}", stacklevel=3)  # past `timed`
+        warn(f"fit: {sentence}")
     return found.fit
 
 

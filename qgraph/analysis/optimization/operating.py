@@ -4,7 +4,6 @@ This file reads the arguments. The searches are in `extrema` and `gate_search`.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -25,7 +24,7 @@ from ...response.system import SystemLike, bind_system
 from ...states.basis import CountsByPort, OutcomeLike
 from ...states.state import StateLike, fock
 from ...support.deadline import timed
-from ...support.errors import QGraphError, brief, unknown_name
+from ...support.errors import QGraphError, brief, unknown_name, warn
 from ...support.ports import MappingLike, Port, Ports
 from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
@@ -244,7 +243,7 @@ def operating_point(
 
 def _warned(found: OperatingPoint) -> OperatingPoint:
     if not found.converged:
-        warnings.warn(f"operating_point: {found.message}", stacklevel=4)  # past `timed`
+        warn(f"operating_point: {found.message}")
     return found
 
 

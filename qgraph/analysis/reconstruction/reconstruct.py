@@ -1,12 +1,11 @@
 """`reconstruct`: an unknown interferometer from one-photon rates and two-photon visibilities."""
 
-import warnings
 from typing import Literal
 
 import numpy as np
 
 from ...support.deadline import timed
-from ...support.errors import QGraphError, brief
+from ...support.errors import QGraphError, brief, warn
 from ...support.limits import check_limits
 from ...symbolic.scalars import real_number
 from ...symbolic.types import ArrayLike
@@ -90,7 +89,7 @@ def reconstruct(
         [best, *alternatives], data, gauge, errors, degrees_of_freedom, transposed, connected
     )
     for message in warnings_about(result, best, data, errors):
-        warnings.warn(message, stacklevel=3)
+        warn(message)
     return result
 
 

@@ -7,7 +7,6 @@ about them give their order in det, and show whether the response has them too.
 """
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,7 +21,7 @@ from ...response.poles.characteristic import Characteristic, CharacteristicFacto
 from ...response.poles.smoothing import has_data, smoothed
 from ...support.deadline import unless_refused
 from ...support.digraphs import nx
-from ...support.errors import QGraphError
+from ...support.errors import QGraphError, warn
 from ...support.limits import check_limits
 from ...support.ports import labels_of, port_of
 from ...support.tasks import checkpoint
@@ -130,10 +129,9 @@ class PoleSearch:
             ) from None
         unsearched = min((region.unsearched for region in self._regions), default=math.inf)
         if unsearched < math.inf:
-            warnings.warn(
+            warn(
                 "resonances: the measured data cannot reveal lines wider than "
-                f"{2 * unsearched:.3g}, and a loop through them is weak enough to have some.",
-                stacklevel=5,  # past `timed`
+                f"{2 * unsearched:.3g}, and a loop through them is weak enough to have some."
             )
         if lines:
             cavities = {self.cavity_of(line.factor) for line in lines}

@@ -4,7 +4,6 @@ Values have the axes (panel, node, part, column). The parts of a column add up, 
 components of a response do, and each column is resolved relative to its own size.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.panels import NODES, Panels, roughness
-from ...support.errors import QGraphError
+from ...support.errors import QGraphError, warn
 from ...support.limits import check_limits
 
 MOST_SPLITS = 3000
@@ -93,7 +92,7 @@ def require_accuracy(error: float, allowed: float, what: str, hint: str) -> None
     if error > max(allowed, _USELESS):
         raise QGraphError(f"{what} has too much structure to resolve. {hint}")
     if error > allowed:
-        warnings.warn(f"{what} is resolved only to about {error:.0e}. {hint}", stacklevel=2)
+        warn(f"{what} is resolved only to about {error:.0e}. {hint}")
 
 
 class FourierTransform:

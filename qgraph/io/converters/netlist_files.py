@@ -10,11 +10,10 @@ A recursive netlist is a dict of these, whose names may be the components of ins
 
 import difflib
 import re
-import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...support.errors import QGraphError, brief, unknown_name
+from ...support.errors import QGraphError, brief, unknown_name, warn
 from ...support.plain_data import at, mapping, sequence
 from ..experiments.document import Keys
 
@@ -84,10 +83,9 @@ def _top_name(netlists: Mapping[str, object]) -> str:
     remedy = "Put the one you mean first, or name it 'top_level'."
     if len(unused) > 1:
         raise QGraphError(f"Any of {brief(unused)} could be the top netlist. {remedy}")
-    warnings.warn(
+    warn(
         f"The first netlist, {first!r}, is part of another, so {unused[0]!r} is taken as the top "
-        "one. To choose one, name it 'top_level'.",
-        stacklevel=2,
+        "one. To choose one, name it 'top_level'."
     )
     return unused[0]
 

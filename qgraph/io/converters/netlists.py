@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from copy import deepcopy
@@ -14,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from ...optics.components.base import Component, is_polarizing
 from ...optics.setup import Setup
 from ...support.decoding import decode
-from ...support.errors import QGraphError, brief, listing, refusing_failures
+from ...support.errors import QGraphError, brief, listing, refusing_failures, warn
 from ...support.plain_data import at, mapping
 from ...support.ports import SEPARATOR, port_of
 from ...support.tasks import checkpoint
@@ -278,10 +277,9 @@ class _Wiring:
                     self._setup.input(name + label, port)
                     self._setup.output(name + label, port)
         if gaps := ["".join(place) for place, count in cuts.items() if count > 1]:
-            warnings.warn(
+            warn(
                 f"Light that reaches {listing(gaps)} is lost, since its model is None. To let it "
-                "pass, use qg.Space().",
-                stacklevel=2,
+                "pass, use qg.Space()."
             )
         return _Modelled(self._setup if self._setup.inputs else None, frozenset(left_out))
 

@@ -1,6 +1,5 @@
 """Perceval's circuits and experiments as responses, with polarisation and time bins."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
@@ -10,7 +9,7 @@ import sympy as sp
 
 from ...response.response import Response
 from ...response.scattering_matrix import ScatteringMatrix
-from ...support.errors import QGraphError, listing
+from ...support.errors import QGraphError, listing, warn
 from ...support.limits import check_limits
 from ...support.ports import SEPARATOR, with_axes
 from ...support.tasks import checkpoint
@@ -85,10 +84,9 @@ def _warn_of_phase_noise(
     parts = (part for _, part in _flattened(perceval, components))
     errors = (part.param("max_error") for part in parts if isinstance(part, perceval.PS))
     if any(not error.defined or float(error) for error in errors):
-        warnings.warn(
+        warn(
             "A phase shifter has a max_error, which a response cannot hold, so its phase is taken "
-            "as exact. For the noise, make the phase a parameter and use qg.average.",
-            stacklevel=2,
+            "as exact. For the noise, make the phase a parameter and use qg.average."
         )
 
 

@@ -2,7 +2,6 @@
 
 import math
 import string
-import warnings
 from collections import defaultdict
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
@@ -16,7 +15,7 @@ from ...states.emitters import require_identical_photons
 from ...states.polarization import in_h_and_v, jones_vector, polarization_of
 from ...states.sources import single_photon
 from ...states.state import MixedState, State, density_of, mode_names, state_from, tensor
-from ...support.errors import QGraphError, listing
+from ...support.errors import QGraphError, listing, warn
 from ...support.limits import check_limits
 from ...support.ports import SEPARATOR, axis_of, has_hv_labels, with_axes, without_axis
 from ...support.tasks import checkpoint
@@ -74,10 +73,9 @@ def write_state(
         dropped += probability * fraction
         mixture[vector] += probability  # its `add` would drop a small one
     if dropped > max(state.truncated, _ROUNDING):
-        warnings.warn(
+        warn(
             f"Perceval drops amplitudes below 1e-6, here {dropped:.1e} of the state's weight. "
-            "Outcomes about that rare will be wrong there.",
-            stacklevel=3,
+            "Outcomes about that rare will be wrong there."
         )
     if isinstance(state, MixedState):
         return mixture
@@ -182,10 +180,9 @@ def read_state(
 def read_noise_model(model: "pcvl.NoiseModel") -> MixedState:
     """One source."""
     if model.phase_imprecision or model.phase_error:
-        warnings.warn(
+        warn(
             "A source cannot hold the noise model's phase errors. For those, make the phases "
-            "parameters and use qg.average.",
-            stacklevel=2,
+            "parameters and use qg.average."
         )
     noise = "distinguishable" if model.g2_distinguishable else "identical"
     brightness, g2, indistinguishability = map(

@@ -6,7 +6,6 @@ finely until the table predicts it between the samples, and then serves as measu
 """
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
@@ -19,7 +18,7 @@ from ...optics.components.multiport import Multiport
 from ...response.response import Response, scattering_matrix_of
 from ...support.arrays import SINGLE_ROUNDING
 from ...support.deadline import OutOfTime
-from ...support.errors import QGraphError, refusing_failures
+from ...support.errors import QGraphError, refusing_failures, warn
 from ...support.ports import labels_of, ports_of
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
@@ -161,10 +160,9 @@ class _BoundModel:
             raise QGraphError(f"{fault}. Write it so that each wavelength is computed on its own.")
         alone = self._response(float(SPEED_OF_LIGHT / _MICRON / frequencies[n]), self.ports)
         if abs(alone.matrix - in_sweep).max() > _SAME:
-            warnings.warn(
+            warn(
                 f"{fault}. It is taken as in a sweep that includes wl={self._wl0:g}, and SAX will "
-                "differ in others.",
-                stacklevel=2,
+                "differ in others."
             )
 
 

@@ -1,6 +1,5 @@
 """Experiment files: a system, the light that enters it, and how it is detected."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -19,7 +18,7 @@ from ...response.system import SystemLike
 from ...states.state import MixedState, State
 from ...support.deadline import timed
 from ...support.decoding import decode
-from ...support.errors import QGraphError
+from ...support.errors import QGraphError, warn
 from ...support.ownership import Editable, copied
 from ...support.tasks import ExecutorLike
 from ...symbolic.types import ComplexResult, IntArray, RealResult, Whole
@@ -81,7 +80,7 @@ class Experiment(Editable):
         self.state: State | MixedState | None = self._as_read.state
         self.sweep = self._as_read.sweep
         for sentence in self._as_read.unused_parameter_warnings():
-            warnings.warn(sentence, stacklevel=3)  # at the call of `load`
+            warn(sentence)
 
     if not TYPE_CHECKING:  # which would then let any attribute be set
 

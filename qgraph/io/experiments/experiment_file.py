@@ -6,7 +6,6 @@ at each point.
 """
 
 import math
-import warnings
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,7 +40,7 @@ from ...response.system import bind_system
 from ...states.parameters import state_names
 from ...states.state import MixedState, State, density_of, fock
 from ...support.deadline import unless_refused
-from ...support.errors import QGraphError, suggestion, unknown_name
+from ...support.errors import QGraphError, suggestion, unknown_name, warn
 from ...support.limits import check_limits
 from ...support.plain_data import at, folded, mapping, record, sequence
 from ...support.ports import CARRIER, sideband_of
@@ -189,10 +188,9 @@ class ExperimentFile:
     def noise_state(self, values: Values | None) -> State | MixedState:
         """The state, with its swept parameters as symbols. Without one, it is the vacuum."""
         if self.data.get("detectors"):
-            warnings.warn(
+            warn(
                 "The file's detectors apply to photon counting, and do not affect a noise "
-                "spectrum. For a photodiode's efficiency, put a loss before the output.",
-                stacklevel=4,
+                "spectrum. For a photodiode's efficiency, put a loss before the output."
             )
         bound, state = self.point(values), self.state
         if not self.state_is_replaced:

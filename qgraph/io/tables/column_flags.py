@@ -1,14 +1,13 @@
 """`--column`: which column each use of the flag means, and the flags that a refusal suggests."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support.errors import QGraphError, listing, unknown_name
+from ...support.errors import QGraphError, listing, unknown_name, warn
 from .columns import Column
 from .complex_columns import PAIRS, kind_named, parts_named
 from .headings import Heading, interpretations_of
@@ -72,11 +71,10 @@ def _chosen(columns: Sequence[Column], key: str, meaning: str, path: Path) -> di
     named = [n for n, ways in enumerate(headings) if key in (x.name for x in ways)]
     if key in map(str, range(1, len(columns) + 1)):
         if named and named[0] + 1 != int(key):
-            warnings.warn(
+            warn(
                 f"{path}: --column {key} is read as a position, and so means "
                 f"{columns[int(key) - 1].heading!r}. For the one named {key}, write --column "
-                f'"{named[0] + 1}={meaning}".',
-                stacklevel=2,
+                f'"{named[0] + 1}={meaning}".'
             )
         return {int(key) - 1: meaning}
     if named:

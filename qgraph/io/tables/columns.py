@@ -1,6 +1,5 @@
 """A column of measurements, and the report of the rows that it lacks."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -8,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...support.errors import listing
+from ...support.errors import listing, warn
 
 OVERLOAD = 9.9e37  # from here up, an instrument's number stands for a failed reading
 
@@ -57,4 +56,4 @@ def warn_of_rows_left_out(columns: Iterable[Column], path: Path) -> None:
         for why, x in reasons.items()
     )
     rows = "1 row is" if count == 1 else f"{count} rows are"
-    warnings.warn(f"{path}: {rows} not fitted in full: {'; '.join(details)}.", stacklevel=3)
+    warn(f"{path}: {rows} not fitted in full: {'; '.join(details)}.")

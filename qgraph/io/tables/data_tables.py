@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support.errors import QGraphError, brief
+from ...support.errors import QGraphError, brief, warn
 from ...support.tasks import checkpoint
 from ..files import read_bytes
 from .array_columns import array_columns, is_touchstone, touchstone_columns, with_touchstone_unit
@@ -91,7 +90,7 @@ def _text_columns(content: CellTable, decimal: str | None, path: Path) -> list[C
             percent_signs = np.repeat(["%" in text for text in texts], sizes)
             columns.append(Column(heading, values[n], percent_signs, {**left_out, **gaps}))
         elif heading and any(_cell(row, n) for row in table):
-            warnings.warn(f"{path}: the column {heading!r} has no number at all.", stacklevel=2)
+            warn(f"{path}: the column {heading!r} has no number at all.")
     return columns
 
 

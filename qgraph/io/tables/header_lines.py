@@ -1,11 +1,10 @@
 """The headings of a table's columns, from the lines above it."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from ...support.errors import brief
+from ...support.errors import brief, warn
 from .cells import CellTable, TableRow, has_numbers, split_line, without_empty_end
 from .headings import is_unit
 from .numbers import NUMBER, is_missing, refusal
@@ -71,10 +70,7 @@ def find_headings(
             f"{brief(cell)} is not a number, but is among the data. Correct or remove it.",
         )
     if is_second and any(x.isdigit() and len(x) > 1 for x in cells):
-        warnings.warn(
-            f"{path}, line {line} is read as the headings. If it is a measurement, correct it.",
-            stacklevel=2,
-        )
+        warn(f"{path}, line {line} is read as the headings. If it is a measurement, correct it.")
     if 1 < len(cells) < shape.needed:
         raise refusal(
             path,

@@ -1,7 +1,6 @@
 """What each column of measurements is to an experiment: a parameter, a target or an error."""
 
 import re
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -9,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...network.propagation import SPEED_OF_LIGHT
-from ...support.errors import QGraphError, listing
+from ...support.errors import QGraphError, listing, warn
 from ...support.limits import check_limits
 from ...support.ports import ports_of
 from .column_flags import ExperimentNames, NamedColumn, advice, named_columns
@@ -82,7 +81,7 @@ def measurements_in(
         lacking = "an output or an outcome" if found.sweep else "a parameter"
         raise QGraphError(f"{path} has no column named for {lacking}. {advice(columns, names)}")
     if skipped:
-        warnings.warn(f"{path}: not fitted: {listing(skipped)}. See --column.", stacklevel=2)
+        warn(f"{path}: not fitted: {listing(skipped)}. See --column.")
     warn_of_rows_left_out(used, path)
     return within(found, np.all(np.isfinite(list(found.sweep.values())), axis=0))
 
@@ -243,10 +242,9 @@ def _add_frequency(
             if lowest <= 0 or not (is_clear or is_named):
                 continue
             if not is_clear:
-                warnings.warn(
+                warn(
                     f"{path}: the frequencies are read as c/wavelength. If they are offsets from "
-                    "a carrier, call the column detuning.",
-                    stacklevel=2,
+                    "a carrier, call the column detuning."
                 )
             _add_parameter(found, "wavelength", SPEED_OF_LIGHT / hertz, path)
             return True
@@ -258,7 +256,7 @@ def _as_transmission(curve: Curve, written: str, path: Path) -> Curve:
     is_loss = _LOSS.search(written) and not _LOSS.search(curve.heading.name)  # not a port's name
     if not is_loss or curve.heading.unit.lower() != "db" or np.nanmedian(curve.data) <= 0:
         return curve
-    warnings.warn(f"{path}: {written!r} is a loss, so its sign is reversed.", stacklevel=2)
+    warn(f"{path}: {written!r} is a loss, so its sign is reversed.")
     return curve._replace(data=-curve.data)
 
 

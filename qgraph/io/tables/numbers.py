@@ -5,11 +5,10 @@
 """
 
 import re
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...support.errors import QGraphError, brief
+from ...support.errors import QGraphError, brief, warn
 
 _EXPONENT = r"(?:[eEdD][-+]?\d{1,4})?"
 NUMBER = re.compile(
@@ -144,10 +143,9 @@ def decimal_mark(
 
 
 def warn_of_decimals(cell: str, path: Path, option: str) -> None:
-    warnings.warn(
+    warn(
         f"{path}: {cell} is read with decimals, though no number rules out thousands. "
-        f"{_how_to_settle(cell, option)}",
-        stacklevel=3,
+        f"{_how_to_settle(cell, option)}"
     )
 
 

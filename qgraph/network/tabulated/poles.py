@@ -9,13 +9,13 @@ poles that imitate noise or a delay. Those move when it is given other samples a
 while a resonance stays.
 """
 
-import warnings
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from ...support.errors import warn
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
 from .interpolation import SampledEntries, interpolated
@@ -184,10 +184,9 @@ def _as_partial_fractions(call: Tabulated) -> sp.Expr:
     entry = call.entry
     poles, unit, background, has_unresolved = _pole_expansion(entry.data)
     if has_unresolved:
-        warnings.warn(
+        warn(
             f"{entry.data.name} has features that its samples do not resolve, so lines within it "
-            "may be missed. Measure with finer steps or less noise.",
-            stacklevel=2,
+            "may be missed. Measure with finer steps or less noise."
         )
     if not poles or entry.order > 0:
         return call

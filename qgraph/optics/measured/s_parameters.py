@@ -1,14 +1,13 @@
 """What the readers of S-parameters share: their result, the lines of a file, and sorting."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...support.decoding import decode, with_plain_numbers
-from ...support.errors import QGraphError, brief
+from ...support.errors import QGraphError, brief, warn
 from ...support.limits import check_limits
 from ...symbolic.types import ComplexArray, FloatArray
 
@@ -106,8 +105,7 @@ def _check_repeats(
             f"differ by {differences[conflicts[0]]:.3g}. Keep one of its rows."
         )
     if np.any(differences > _SAME_ROW * sizes):
-        warnings.warn(
+        warn(
             f"{name} repeats a frequency, with values that differ by up to "
-            f"{differences.max():.3g}. The first row is used.",
-            stacklevel=2,
+            f"{differences.max():.3g}. The first row is used."
         )

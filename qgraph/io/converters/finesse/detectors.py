@@ -1,7 +1,6 @@
 """The outputs of Finesse's detectors, in its units and with its time as e^{+iωt}."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 
@@ -15,7 +14,7 @@ from ....network.parameters import Value
 from ....network.propagation import SPEED_OF_LIGHT
 from ....response.response import scattering_matrix_of
 from ....response.sidebands import SAME_FREQUENCY
-from ....support.errors import QGraphError
+from ....support.errors import QGraphError, warn
 from ....support.ports import CARRIER, SEPARATOR, port_of, sideband_of, sideband_steps
 from ....symbolic.constants import HBAR
 from ....symbolic.types import Scalar
@@ -233,10 +232,9 @@ class Readings:
         driven = {node for each in generators for node, _ in conversion.driven_by(each)}
         for splitter in conversion.refracting:
             if conversion.suspension(splitter) or f"{splitter.name}.mech.z" in driven:
-                warnings.warn(
+                warn(
                     f"{splitter.name!r} moves between two media, which shifts the phase of the "
-                    "light that it transmits. Finesse leaves that out, so its signals differ.",
-                    stacklevel=2,
+                    "light that it transmits. Finesse leaves that out, so its signals differ."
                 )
         return conversion
 

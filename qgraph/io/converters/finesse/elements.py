@@ -2,7 +2,6 @@
 
 import math
 import operator
-import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ....network.propagation import SPECTRAL_NAMES
-from ....support.errors import QGraphError, brief, import_extra, listing
+from ....support.errors import QGraphError, brief, import_extra, listing, warn
 from ....symbolic.parse import CONSTANTS, symbol
 from ....symbolic.types import Scalar
 
@@ -162,7 +161,7 @@ def read_model(model: "finesse.Model") -> Elements:
         reader.read_element(element)
     if reader.left_out:
         lists = "; ".join(f"{what}: {listing(names)}" for what, names in reader.left_out.items())
-        warnings.warn(f"These are left out of the plane-wave setup. {lists}.", stacklevel=4)
+        warn(f"These are left out of the plane-wave setup. {lists}.")
     wavelength = float(model.lambda0)
     return Elements(reader.elements, reader.values, reader.symbols, reader.named, wavelength)
 
