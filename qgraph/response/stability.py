@@ -8,7 +8,6 @@ Each mode gets a slight damping of its own, so that no zero lies on the axis.
 """
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -18,12 +17,13 @@ from ..network.bound_system import BoundSystem
 from ..network.carrier import carrier_of
 from ..network.conjugates import mixes_labels
 from ..network.modes import modes_of, without_vertices
-from ..network.network import network_of
+from ..network.network import Network, network_of
 from ..network.parameters import names_reached
 from ..network.sidebands import sidebands_of
+from ..network.signals import DETECTOR
 from ..network.squeezers import squeezers_of
 from ..support.deadline import OutOfTime
-from ..support.errors import QGraphError, listing
+from ..support.errors import QGraphError, listing, warn
 from ..support.tasks import checkpoint
 from ..support.typesetting.tables import plain_text
 from ..symbolic.parse import symbol
@@ -62,13 +62,21 @@ def check_poles(point: BoundSystem) -> None:
     if point.free:
         return
     used = {*point.network.symbols, *names_in(point.wave or ())} - {"detuning"}
+    used -= point.network.cached("readout names", lambda: _readout_names(point.network))
     key = [
         (name, np.shape(x), np.asarray(x).tobytes())
         for name, x in point.floats().items()
         if name in used
     ]
     for warning in point.network.cached(("poles", *key), lambda: _instabilities(point, used)):
-        warnings.warn(warning, stacklevel=2)
+        warn(warning)
+
+
+def _readout_names(network: Network) -> set[str]:
+    """Those that only a detector has, such as a homodyne angle. No loop depends on them."""
+    names = names_in(weight for _, target, weight in network.edges if target == DETECTOR)
+    others = (weight for _, target, weight in network.edges if target != DETECTOR)
+    return names - names_in(others) if names else names
 
 
 def _instabilities(point: BoundSystem, used: set[str]) -> list[str]:
@@ -229,8 +237,7 @@ def warn_of_motion_at_a_beat(point: BoundSystem) -> None:
         f, own, width, shifts = np.split(found[..., 0, :, 0].real, [1, 2, 3], axis=-1)
         kept, left_out = (np.abs(own**2 - x**2 - 1j * x * width) for x in (f, f + shifts))
         if np.any(kept > _NEGLIGIBLE * left_out):
-            warnings.warn(
+            warn(
                 f"{part.name} also moves at this frequency plus or minus a sideband's, and that is "
-                'left out. For a heterodyne signal, demodulate: ("C", its frequency, phase).',
-                stacklevel=2,
+                'left out. For a heterodyne signal, demodulate: ("C", its frequency, phase).'
             )

@@ -187,6 +187,14 @@ def test_only_an_unstable_spring_warns(phi, power, is_stable):
     )
 
 
+def test_an_unstable_spring_warns_at_the_users_line_and_not_of_the_homodyne_angle():
+    mode = qg.MechanicalMode(1e-9, 1e3, 1e4)
+    setup = cavity("0.02 + 2*pi*detuning*1e-6", mode, wavelength=WAVELENGTH, R=0.9, P=1e-3)
+    with pytest.warns(UserWarning, match="m2 is unstable: ") as caught:
+        qg.noise(setup, VACUUM, "C", 100.0, np.linspace(0, 3, 5))
+    assert [x.filename for x in caught] == [__file__]
+
+
 def test_a_moving_beam_splitter_and_a_slab_are_mirrors():
     mode = qg.MechanicalMode(1e-6, 20, 100)
 
