@@ -24,6 +24,7 @@ light:
   - heralded single photon, multi-pair emission, SFWM, twin beams, noise reduction factor
   - weak coherent pulses, decoy states, thermal light, Hanbury Brown-Twiss
   - photon subtraction, addition or catalysis, Schrödinger cat state, Wigner negativity
+  - heralded state, its density matrix and fidelity, quantum scissors, noiseless amplification
   - covariance matrix, Gaussian channel, continuous-variable entanglement
 joint_spectra:
   - joint spectral amplitude JSA, Schmidt number, phase matching, spectral filtering, heralding efficiency
@@ -53,6 +54,7 @@ squeezers:
   - EPR steering, Duan criterion, nonlinear interferometer, induced coherence, coherent feedback
 signals:
   - gravitational-wave detector, strain sensitivity, signal recycling, shot-noise limit, laser noise coupling
+  - balanced detection, difference photocurrent, intensity-difference noise
 optomechanics:
   - optical spring, ponderomotive squeezing, standard quantum limit, back-action, thermal noise
   - sideband cooling, optomechanically induced transparency OMIT
