@@ -222,7 +222,7 @@ class ExperimentFile:
         bound = bind_system(self.system)
         offsets = sidebands_of(bound.source).offsets.values()
         in_formulas = map(str, symbols_in([*bound.values.values(), *offsets]))
-        used = {*bound.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
+        used = {*bound.source.names, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
         used |= self.signal.names
         sentences = []
         for name in sorted(_parameters(self.data).keys() - used):
