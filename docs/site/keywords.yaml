@@ -19,6 +19,7 @@ photon_statistics:
   - boson sampling, permanent, Monte Carlo samples, post-selection
   - partial distinguishability, three-photon interference, triad phase, HOM visibility
   - detector efficiency, dark counts, SNSPD, click or PNR detector
+  - multiplexed click detectors, pseudo-number-resolving click statistics
 light:
   - Gaussian boson sampling probability, hafnian, torontonian
   - heralded single photon, multi-pair emission, SFWM, twin beams, noise reduction factor
@@ -61,7 +62,8 @@ optomechanics:
 metrology:
   - quantum metrology, phase estimation, Cramér-Rao bound, Heisenberg limit, N00N state, gradient
 parameters:
-  - parameter scan, phase noise, tolerance analysis, average over fluctuations
+  - parameter scan, phase noise, average over fluctuations
+  - Monte Carlo tolerance analysis, fabrication yield
 optimization:
   - maximize or minimize, optimal reflectivity, inverse design, operating point
 fitting:

@@ -95,7 +95,8 @@ def sensitivity(
 ) -> RealResult:
     """The sensitivity √noise/|transfer function|: the noise-equivalent amplitude spectral density.
 
-    It is one-sided, in the source's unit per √Hz. Where no signal arrives it is not finite.
+    It is one-sided, in the source's unit per √Hz. Where no signal arrives it is not finite, or
+    huge if rounding leaves a little.
 
     Args:
         system, source, target, frequency, values, angle, derivative: as in `transfer_function`
@@ -206,7 +207,7 @@ def read_spectrum(
             return quadrature_or_position(arguments, str(port))
         return _photodiode(arguments, str(port), demodulation)
 
-    return arguments, weighted_sum(ports, read)
+    return arguments, weighted_sum(point, ports, read)
 
 
 def _photodiode(arguments: SpectrumArguments, port: str, demodulation: ValueLike) -> Readout:

@@ -79,7 +79,7 @@ def noise(
     is_position = str(port).endswith(".position") and str(port) not in point.outputs
     if is_plain and not (is_position or carrier.is_linearised):
         return _of_fixed_optics(arguments, cast(Port, port))
-    readout = weighted_sum(port, partial(quadrature_or_position, arguments))
+    readout = weighted_sum(point, port, partial(quadrature_or_position, arguments))
     return cast(RealResult, spectra_of(arguments, readout, None, Spectra.noise, derivative)[""])
 
 

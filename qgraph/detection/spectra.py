@@ -77,8 +77,12 @@ class Readout(NamedTuple):
     beyond: tuple[str, ...] = ()
 
 
-def weighted_sum(ports: Port | WeightedPorts, read: Callable[[Port], Readout]) -> Readout:
+def weighted_sum(
+    point: BoundSystem, ports: Port | WeightedPorts, read: Callable[[Port], Readout]
+) -> Readout:
     """The readout of one port, or of the sum of several, such as a difference current."""
+    for port in ports if isinstance(ports, Mapping) else [ports]:
+        _require_readable(point, port)
     if not isinstance(ports, Mapping):
         return read(ports)
     edges, values, beyond, units = list[Edge](), dict[str, Value](), list[str](), set()
@@ -99,6 +103,15 @@ def weighted_sum(ports: Port | WeightedPorts, read: Callable[[Port], Readout]) -
             f"{brief(ports)}."
         )
     return Readout(tuple(edges), units.pop(), values, tuple(dict.fromkeys(beyond)))
+
+
+def _require_readable(point: BoundSystem, port: object) -> None:
+    """Any vertex can be read, but an input's name is a slip: a Circuit's graph has the input 0."""
+    if isinstance(port, tuple):
+        raise QGraphError('Demodulate a sum as a whole, as in ({"C": 1, "D": -1}, "9 MHz", phase).')
+    name = port_of(str(port))
+    if name in map(port_of, point.inputs) and name not in map(port_of, point.outputs):
+        raise QGraphError(f"{name!r} is an input. Read an output: {listing(point.outputs)}.")
 
 
 def quadrature_or_position(arguments: SpectrumArguments, target: Port) -> Readout:

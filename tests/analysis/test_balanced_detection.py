@@ -104,6 +104,26 @@ def test_a_difference_in_a_file(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["target"] == "{C: 1, D: -1}"
 
 
+def test_a_graphs_input_is_not_taken_for_the_circuits_output_of_that_name():
+    graph, light = qg.Circuit(2).loss(0.3).graph(), qg.two_mode_squeezed(0.7)
+    with pytest.raises(qg.QGraphError, match="'0' is an input"):
+        qg.noise(graph, light, {0: 1, 1: 1}, 0.0)
+    with pytest.raises(qg.QGraphError, match="'0' is an input"):
+        qg.noise_budget(graph, light, 0, 0.0, angle=0)
+    found = qg.noise(graph, light, dict.fromkeys(graph.outputs, 1), 0.0)
+    assert_allclose(found, 2 * (0.7 * np.exp(-1.4) + 0.3), rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_files_laser_power_and_mass_count_as_used(tmp_path):
+    setup = qg.Setup({"wavelength": WAVELENGTH, "P": 4, "mass": 2, "kelvin": 3})
+    setup.add("m", qg.Mirror(R=1, motion=qg.MechanicalMode("mass", 1, 10, "kelvin")))
+    setup.input("A", "m.front", power="P")
+    setup.output("C", "m.front")
+    qg.save(tmp_path / "mirror.yaml", setup)
+    assert qg.load(tmp_path / "mirror.yaml").setup.parameters["P"] == 4
+
+
 def test_differential_motion():
     setup = qg.Setup({"wavelength": WAVELENGTH})
     for name in "xy":
@@ -126,6 +146,8 @@ def test_differential_motion():
         ({"C": [1, 2]}, "real number"),
         ({"C": None}, "real number"),
         ({"C": 1, "E": 1}, "Unknown"),
+        ({("C", 1e6): 1}, "as a whole"),
+        ({"C": 1, "A": -1}, "'A' is an input"),
         (("C", "D"), '{"C": 1, "D": -1}'),
     ],
 )
