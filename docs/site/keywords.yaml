@@ -5,6 +5,7 @@ cavities:
   - quality factor Q, free spectral range FSR, cavity pole, power build-up, impedance matching
   - Bragg mirror, multilayer thin film, anti-reflection coating, membrane in the middle
   - group delay, group velocity dispersion, slow light, coupled-resonator optical waveguide CROW
+  - wavelength-dependent coupler or beam splitter, material dispersion, Sellmeier formula
   - Michelson, Sagnac or Mach-Zehnder fringe, with power recycling
 resonators:
   - input-output theory, coupled-mode theory, photonic molecule, avoided crossing, normal-mode splitting
@@ -52,6 +53,7 @@ modes:
 squeezers:
   - optical parametric oscillator or amplifier OPO OPA, threshold, escape efficiency, antisqueezing
   - frequency-dependent squeezing, filter cavity, balanced homodyne, quadrature noise spectrum
+  - squeezing in dB and the squeezing parameter r, loss budget
   - EPR steering, Duan criterion, nonlinear interferometer, induced coherence, coherent feedback
 signals:
   - gravitational-wave detector, strain sensitivity, signal recycling, shot-noise limit, laser noise coupling
@@ -60,7 +62,7 @@ optomechanics:
   - optical spring, ponderomotive squeezing, standard quantum limit, back-action, thermal noise
   - sideband cooling, optomechanically induced transparency OMIT
 metrology:
-  - quantum metrology, phase estimation, Cramér-Rao bound, Heisenberg limit, N00N state, gradient
+  - quantum metrology, phase estimation, Cramér-Rao bound, Heisenberg limit, N00N or NOON state, gradient
 parameters:
   - parameter scan, phase noise, average over fluctuations
   - Monte Carlo tolerance analysis, fabrication yield

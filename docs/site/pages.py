@@ -67,14 +67,14 @@ def on_page_content(html, **_):
 def on_post_build(config):
     """Let a search find the pages first, also by the words in keywords.yaml.
 
-    The reference's short entries would outrank them, so only their names are searched. Their text
-    is still found, in the entry for the whole reference.
+    Short sections of the reference and of the pages on methods would outrank them, so only their
+    headings are searched. Their text is still found, in the entry for the whole page.
     """
     path = Path(config["site_dir"], "search", "search_index.json")
     index = json.loads(path.read_text())
     index["docs"] = [x for x in index["docs"] if not x["location"].startswith("examples/")]
     for entry in index["docs"]:
-        if entry["location"].startswith("reference.html#"):
+        if re.match(r"(reference|architecture|paper|\w*methods)\.html#", entry["location"]):
             entry["text"] = ""
     titles = {entry["location"]: entry["title"] for entry in index["docs"]}
     keywords = yaml.safe_load((ROOT / "docs" / "site" / "keywords.yaml").read_text())
