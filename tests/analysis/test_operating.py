@@ -184,3 +184,23 @@ def test_restarts_keep_to_bounds_and_to_a_range_that_two_parameters_share():
 def test_restarts_and_seeds_are_whole_numbers(given):
     with pytest.raises(qg.QGraphError, match=next(iter(given))):
         qg.operating_point(made.mach_zehnder(), ("A", "E"), {"theta": 1}, **given)
+
+
+def test_a_broadband_coupler_converges_with_finite_differences():
+    from scipy.optimize import least_squares
+
+    first, second = (qg.BeamSplitter(r=f"cos({x}*u)", t=f"sin({x}*u)") for x in "ab")
+    chip = qg.Circuit(2, {"u": 1.0}).place(first).phase("p", 0).loss(0.02, 0).place(second)
+    u = 1 + 4 * (np.linspace(1.5, 1.6, 11) - 1.55) / 1.55
+
+    def errors(x):
+        a, b, arm = x[0] * u, x[1] * u, np.sqrt(0.98) * np.exp(1j * x[2])
+        return abs(np.cos(a) * arm * np.sin(b) + np.sin(a) * np.cos(b)) ** 2 - 0.495
+
+    def cost(values):
+        return np.mean((abs(chip.response({**values, "u": u}).factor(0, 1)) ** 2 - 0.495) ** 2)
+
+    found = qg.operating_point(chip, cost, {"a": 0.78, "b": 1.5, "p": 2.0}, "min")
+    right = least_squares(errors, [0.78, 1.5, 2.0], xtol=1e-15, ftol=1e-15, gtol=1e-15)
+    assert found.converged
+    assert found.value == pytest.approx(np.mean(right.fun**2), rel=1e-8, abs=0)

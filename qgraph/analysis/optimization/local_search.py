@@ -21,8 +21,9 @@ ComplexFunction: TypeAlias = Callable[[np.ndarray], tuple[complex | np.ndarray, 
 
 RUNAWAY = 1e6  # steps; so far out, every gradient looks like zero
 _NEWTON_STEPS = 8
-_PROBE = 1e-8  # steps, for the differences of gradients that give the Hessian
-_PROBE_ROOM = 1e-7  # closer than this to the upper bound, the probe goes downwards
+# In steps, for the differences of gradients that give the Hessian. The first resolves narrow lines,
+# and the second stands clear of the errors of a gradient that is itself a finite difference.
+_PROBES = (1e-8, 1e-4)
 
 # A cost is a logarithm, so these are relative to the target:
 COST_ROUNDING = 1e-9
@@ -90,6 +91,16 @@ def polish(space: ParameterSpace, cost: RealFunction, steps: np.ndarray) -> tupl
     """
     if np.abs(steps).max() > RUNAWAY:
         return steps, False
+    for probe in _PROBES:
+        steps, is_minimum = _newton(space, cost, steps, probe)
+        if is_minimum:
+            break
+    return steps, is_minimum
+
+
+def _newton(
+    space: ParameterSpace, cost: RealFunction, steps: np.ndarray, probe: float
+) -> tuple[np.ndarray, bool]:
     low, high = space.step_bounds
     for _ in range(_NEWTON_STEPS):
         value, gradient = cost(steps)
@@ -98,7 +109,7 @@ def polish(space: ParameterSpace, cost: RealFunction, steps: np.ndarray) -> tupl
             return steps, True
         # The least change that each parameter's float can hold, in steps.
         ulps = np.spacing(np.abs(space.start + space.scale * steps)) / space.scale
-        offsets = np.where(steps + _PROBE_ROOM > high, -1, 1) * np.maximum(_PROBE, 4 * ulps)
+        offsets = np.where(steps + 10 * probe > high, -1, 1) * np.maximum(probe, 4 * ulps)
         probes = steps + np.diag(offsets)
         hessian = np.array([(cost(probes[n])[1] - gradient)[free] / offsets[n] for n in free])
         curvatures, axes = np.linalg.eigh(hessian + hessian.T)  # twice the true curvatures
