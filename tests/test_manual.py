@@ -58,7 +58,9 @@ def test_page(page, tmp_path, monkeypatch, capsys):
         target = page.parent / link if link else page
         assert target.exists()
         if anchor:
-            assert f"#-{anchor}\n" in target.read_text().lower().replace(" ", "-")
+            assert f"#-{anchor}\n" in re.sub("[,:]", "", target.read_text().lower()).replace(
+                " ", "-"
+            )
 
 
 def test_the_readmes_first_command(capsys, monkeypatch):
