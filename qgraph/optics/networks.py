@@ -13,7 +13,7 @@ from ..network.sidebands import UNKNOWN_SPACING
 from ..response.scattering_matrix import ScatteringMatrix
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
-from ..support.ports import SEPARATOR, Ports
+from ..support.ports import SEPARATOR, Ports, listed_ports
 from ..symbolic.types import Scalar
 from .components import Component, Delay
 from .components.base import given_arguments, is_polarizing
@@ -291,13 +291,7 @@ def _bound(
 
 def _declared(chosen: Ports | None, ports: Mapping[str, str]) -> tuple[str, ...]:
     """The names of the chosen ports; none if the graph must find them, or refuse them."""
-    if chosen is None:
-        return tuple(ports)
-    if isinstance(chosen, str | int):
-        chosen = [chosen]
-    if not isinstance(chosen, list | tuple | range):  # an iterator can be read only once
-        return ()
-    names = tuple(map(str, chosen))
+    names = listed_ports(chosen, ports)
     return names if len(ports.keys() & names) == len(names) else ()
 
 

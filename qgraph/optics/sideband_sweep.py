@@ -23,7 +23,7 @@ from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..response.sidebands import SAME_FREQUENCY, is_negligible
 from ..response.values import values_of
 from ..support.limits import check_limits
-from ..support.ports import SEPARATOR, Ports, sideband_label
+from ..support.ports import SEPARATOR, Ports, listed_ports, port_of, ports_of, sideband_label
 from ..symbolic.trees import names_in
 from ..symbolic.types import Scalar
 from .components.base import couplings_of, given_arguments, is_zero
@@ -97,11 +97,14 @@ class CutAtModulators:
     ) -> "SidebandSweep | None":
         """None if these values or ports need the whole graph."""
         network = self.network
-        sources, targets = _names(inputs, network.inputs), _names(outputs, network.outputs)
+        sources, targets = (
+            listed_ports(inputs, network.inputs),
+            listed_ports(outputs, network.outputs),
+        )
         if self.passages is None or network.metadata.at_one_frequency or not (sources and targets):
             return None
-        ports = {name.partition(SEPARATOR)[0] for name in targets} - network.outputs.keys()
-        if not {name.partition(SEPARATOR)[0] for name in sources} <= network.inputs.keys():
+        ports = {port_of(name) for name in targets} - network.outputs.keys()
+        if not {port_of(name) for name in sources} <= network.inputs.keys():
             return None
         if not ports <= self.vertex_of.keys() or self.spills & {self.vertex_of[x] for x in ports}:
             return None  # such a vertex has further modes, past the last sideband
@@ -112,15 +115,6 @@ class CutAtModulators:
         if names_reached(names_in(self.arguments), point.formulas) & SPECTRAL_NAMES:
             return None
         return SidebandSweep(self, self.passages, point, sources, targets)
-
-
-def _names(chosen: Ports | None, declared: Mapping[str, str]) -> list[str]:
-    """No names for an iterator, which can be read only once."""
-    if isinstance(chosen, str | int):
-        return [str(chosen)]
-    if chosen is None:
-        return list(declared)
-    return list(map(str, chosen)) if isinstance(chosen, list | tuple | range) else []
 
 
 class _Modes(NamedTuple):
@@ -146,7 +140,7 @@ class SidebandSweep:
         self._inputs, self._outputs = inputs, outputs
         network = cut.network
         self._sources = [*network.inputs.values(), *(x.exit for x in passages)]
-        ports = dict.fromkeys(name.partition(SEPARATOR)[0] for name in outputs)
+        ports = ports_of(outputs)
         self._output_ports = list(ports)
         self._targets = [network.outputs.get(x) or cut.vertex_of[x] for x in ports]
         self._targets += [x.entrance for x in passages]

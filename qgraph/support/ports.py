@@ -50,6 +50,15 @@ def port_names(names: object, what: str) -> tuple[str, ...]:
     return found
 
 
+def listed_ports(chosen: Ports | None, declared: Iterable[str]) -> tuple[str, ...]:
+    """The names as given, or else the declared ones. Empty for an iterator, to leave it unread."""
+    if chosen is None:
+        return tuple(declared)
+    if isinstance(chosen, str | int):
+        return (str(chosen),)
+    return tuple(map(str, chosen)) if isinstance(chosen, list | tuple | range) else ()
+
+
 def port_index(ports: Sequence[str], name: object, kind: str) -> int:
     """The index of one mode among `ports`. `kind` says in a refusal what it is, such as "input"."""
     if str(name) in ports:

@@ -21,12 +21,12 @@ from .integrand import Integrand, PanelEstimates
 # These then add in quadrature, and this many standard deviations must fit in the tolerance.
 _MARGIN = 4
 _CUTS = (0.4, 0.6)
-_BETWEEN_NODES = 1 / 16  # the part of a panel's weight that can slip between two nodes
+BETWEEN_NODES = 1 / 16  # the part of a panel's weight that can slip between two nodes
 _CROWDED = 16  # a panel that would take this many to resolve spans several lines
 _WORST = 30  # a round splits the panels whose errors are within this factor of the largest
 _SKIPPED_AT_FIRST = 1e-2  # of the tolerance: the weight in the skipped wings
 _SKIPPED_AT_LAST = 0.2  # and what they may add to an integral
-_ROUNDING_PER_PERTURBATION = 0.03  # an error below this part of a perturbation's effect is rounding
+ROUNDING_PER_PERTURBATION = 0.03  # an error below this part of a perturbation's effect is rounding
 _ROUNDS_PER_PERTURBATION = 4
 _SAMPLE = 8  # panels that are perturbed, to see whether rounding limits the accuracy
 _SUM_ROUNDING = 4e-16
@@ -120,7 +120,7 @@ class _Refinement:
         """The worst relative error in each panel."""
         errors = (self.estimates.errors / scales).reshape(len(self.panels), -1).max(axis=1)
         hiding = self.estimates.may_hide_a_line & _wider_than(self.panels, _NARROWEST_LINE)
-        bounds = _error_bounds(self.shares, sensitivity) * _BETWEEN_NODES
+        bounds = _error_bounds(self.shares, sensitivity) * BETWEEN_NODES
         crowded = self.panels.widths * self.integrand.components.panels_per_hertz > _CROWDED
         if self.has_lorentzian_tails and crowded.any():
             bounds[crowded] = np.minimum(bounds[crowded], self._sampling_errors(crowded, scales))
@@ -133,7 +133,7 @@ class _Refinement:
         powers = np.einsum("...jj->...j", scales[0])
         seen = np.abs(self.estimates.powers[crowded]) / np.maximum(shares[:, None], _SMALLEST)
         means = np.maximum(seen.mean(axis=0), powers)
-        spread = np.sqrt(self.estimates.peaks[:, 0].max(axis=0) * means * _BETWEEN_NODES)
+        spread = np.sqrt(self.estimates.peaks[:, 0].max(axis=0) * means * BETWEEN_NODES)
         return _error_bounds(shares, (spread / powers).max(axis=0))
 
     def _split_the_worst(self, errors: np.ndarray, excess: float, round_number: int) -> None:
@@ -159,7 +159,7 @@ class _Refinement:
 
     def _discount_rounding(self, chosen: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Set errors that are only rounding to zero. Returns the panels that still need a split."""
-        floors = _ROUNDING_PER_PERTURBATION * self.integrand.perturbed_by(self.panels[chosen])
+        floors = ROUNDING_PER_PERTURBATION * self.integrand.perturbed_by(self.panels[chosen])
         found = self.estimates.errors[chosen]
         self.estimates.errors[chosen] = np.where(found <= floors, 0, found)
         scales = self._scales()

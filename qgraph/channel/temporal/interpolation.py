@@ -15,7 +15,6 @@ from ...support.errors import QGraphError, warn
 from ...support.limits import check_limits
 
 MOST_SPLITS = 3000
-ROUNDING_PER_PERTURBATION = 0.03  # this part of a perturbation's effect is the rounding itself
 
 _WORST = 30  # a round splits the panels whose errors are within this factor of the largest
 _NARROWEST = 1e-13  # of a panel's place; floats cannot tell the nodes of a narrower one apart

@@ -28,8 +28,8 @@ from ..spectral.delays import (
 from ..spectral.integrals import defined_range
 from ..spectral.integrand import HiddenLines, can_sum_periods
 from ..spectral.overlaps import PulseSpectrum
+from ..spectral.refinement import BETWEEN_NODES, ROUNDING_PER_PERTURBATION
 from .interpolation import (
-    ROUNDING_PER_PERTURBATION,
     FourierTransform,
     Interpolant,
     Sample,
@@ -42,7 +42,6 @@ MARGIN = 1e-3  # below the tolerance, for the sake of the tails, which splitting
 
 _FARTHEST = 2.0**62  # widths of a Lorentzian, enough for its step at `_AFTER_STEP`
 _AFTER_STEP = 1e-9  # of its lifetime: at a step itself, the transform gives the mean of both sides
-_BETWEEN_NODES = 1 / 16  # the part of a panel's weight that can slip between two nodes
 _MOST_STEPS = 4000  # round trips, after which a Lorentzian photon's steps are below 1e-4
 _NEAR_A_PULSE = np.array([1, 2, 4, 8, 16, 32])  # in units of its duration
 _HINT = "Use a narrower pulse, describe a cavity as a Resonator, or pass a larger tolerance=."
@@ -216,7 +215,7 @@ class _Transformed(Waveform):
             found = sampled_response(components, lines, panels.nodes(-self.centre), numerics)
             pulses = self._amplitudes(panels)[:, :, None, None, None] * phases[..., None, None]
             plain, perturbed = (x.swapaxes(3, 4) * pulses for x in (found.plain, found.perturbed))
-            hidden = np.sqrt(_BETWEEN_NODES * self._weights(panels))
+            hidden = np.sqrt(BETWEEN_NODES * self._weights(panels))
             return as_sample(found._replace(plain=plain, perturbed=perturbed), numerics, hidden)
 
         panels = Panels.between(np.union1d(knots, np.clip(known, knots[0], knots[-1])))
@@ -264,7 +263,7 @@ class _RoundTrips(Waveform):
                 factor /= -np.expm1(-np.pi * trip * (spectrum.width - 2j * panels.nodes()))
             factors = factor[:, :, None, None, None, None] * phases[..., None, None]
             plain, perturbed = (x.swapaxes(3, 4) * factors for x in (found.plain, found.perturbed))
-            hidden = np.sqrt(_BETWEEN_NODES * panels.widths) * np.abs(factor).max(axis=1)
+            hidden = np.sqrt(BETWEEN_NODES * panels.widths) * np.abs(factor).max(axis=1)
             return as_sample(found._replace(plain=plain, perturbed=perturbed), numerics, hidden)
 
         near = spectrum.width * 2.0 ** np.arange(-1, 60)

@@ -17,7 +17,7 @@ from ...optics.components.base import K
 from ...optics.components.multiport import Multiport
 from ...response.response import Response, scattering_matrix_of
 from ...support.arrays import SINGLE_ROUNDING
-from ...support.deadline import OutOfTime
+from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, refusing_failures, warn
 from ...support.ports import labels_of, ports_of
 from ...support.tasks import checkpoint
@@ -124,13 +124,11 @@ class _BoundModel:
     def _block(self, wl: FloatArray) -> np.ndarray:
         # SAX's MMIs divide by their largest value in the sweep, so each sweep holds the peak, wl0.
         padded = np.append(np.resize(wl, _BLOCK), self._wl0)
-        try:
+        with unless_refused():
             found = self._response(padded, self.ports).matrix
-        except OutOfTime:
-            raise
-        except QGraphError:  # it may be written for one wavelength at a time
-            return np.array([self._response(x, self.ports).matrix for x in wl.tolist()])
-        return np.broadcast_to(found, (len(padded), *found.shape[-2:]))[: len(wl)]
+            return np.broadcast_to(found, (len(padded), *found.shape[-2:]))[: len(wl)]
+        # It may be written for one wavelength at a time.
+        return np.array([self._response(x, self.ports).matrix for x in wl.tolist()])
 
     def is_constant(self, frequencies: FloatArray) -> bool:
         """SAX's ideal parts take `wl` only for its shape. They need no wavelength, and no band."""
@@ -138,13 +136,10 @@ class _BoundModel:
             return True
         if np.any(self.spectrum(frequencies) != self.at_middle.matrix):
             return False
-        try:
+        with unless_refused():
             beyond = self.spectrum(SPEED_OF_LIGHT / np.geomspace(*_FAR_AND_WIDE, _BLOCK))
-        except OutOfTime:
-            raise
-        except QGraphError:
-            return False
-        return bool(np.all(beyond == self.at_middle.matrix))
+            return bool(np.all(beyond == self.at_middle.matrix))
+        return False
 
     def check_for_sampling(self, frequencies: FloatArray) -> None:
         """Refuse at once what no number of samples would resolve."""
