@@ -162,14 +162,11 @@ class Conversion:
         for node, gain in self.driven_by(drive):
             name, *_, quantity = node.split(".")
             owner = self.elements.by_name[name]
-            if owner.kind == "Laser" and quantity in ("pwr", "amp", "frq"):
-                factor = {"pwr": 1, "amp": 2}.get(quantity, 0) * self.value(owner, "P")
-                source = (
-                    (f"{name}.frequency", gain)
-                    if quantity == "frq"
-                    else (f"{name}.power", gain * factor)
-                )
-                self.sources[drive.name].append(source)
+            if owner.kind == "Laser" and quantity == "frq":
+                self.sources[drive.name].append((f"{name}.frequency", gain))
+            elif owner.kind == "Laser" and quantity in ("pwr", "amp"):
+                factor = (2 if quantity == "amp" else 1) * self.value(owner, "P")
+                self.sources[drive.name].append((f"{name}.power", gain * factor))
             elif owner.kind in _BACKS and quantity == "F_z":
                 if self.suspension(owner) is not None:
                     self.sources[drive.name].append((f"{name}.force", -gain))

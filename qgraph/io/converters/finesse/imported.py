@@ -70,7 +70,8 @@ class ConvertedModel(Editable, Tabular):
             raise QGraphError(
                 "run takes numbers and arrays. For a closed form, use the model's setup."
             )
-        names = [detectors] if isinstance(detectors, str) else detectors or self.detectors
+        known = self.detectors
+        names = [detectors] if isinstance(detectors, str) else detectors or known
         shape = broadcast_shape({name: x.shape for name, x in arrays_among(given).items()})
         readings = Readings(
             self._converted(given, has_signals=False),
@@ -79,8 +80,8 @@ class ConvertedModel(Editable, Tabular):
         )
         found: dict[str, ComplexResult] = {}
         for name in names:
-            if name not in self.detectors:
-                raise unknown_name("detector", name, self.detectors)
+            if name not in known:
+                raise unknown_name("detector", name, known)
             found[name] = np.broadcast_to(readings.output(name), shape).copy()[()]
         return found
 
