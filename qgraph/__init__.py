@@ -50,7 +50,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .experiment.overlaps import by_source
     from .graph.graph import Graph, Reduction, Step
     from .graph.walks import Walk
-    from .io.converters.finesse.imported import ConvertedModel, from_finesse
+    from .io.converters.finesse.converted_model import ConvertedModel, from_finesse
     from .io.converters.netlists import from_netlist
     from .io.converters.perceval import from_perceval, to_perceval
     from .io.converters.sax import from_sax, to_sax

@@ -15,7 +15,7 @@ from ..detection.spectra import (
     WeightedPorts,
     quadrature_or_position,
     spectra_of,
-    weighted_sum,
+    summed_readout,
 )
 from ..detection.spectrum_arguments import SpectrumArguments
 from ..network.carrier import carrier_of
@@ -77,7 +77,7 @@ def transfer_function(
     >>> print(abs(qg.transfer_function(setup, "x", "C", 1e3, angle=np.pi / 2)))
     8.0
     """
-    arguments, readout = read_spectrum(system, None, target, frequency, values, angle)
+    arguments, readout = arguments_and_readout(system, None, target, frequency, values, angle)
     return spectra_of(arguments, readout, source, Spectra.transfer, derivative)[""]
 
 
@@ -109,7 +109,9 @@ def sensitivity(
     >>> qg.sensitivity(setup, qg.fock(0), "x", "C", "f", {"x": 0}, angle="pi/2") ** 2
     hbar*c*lam/(16*pi*P)
     """
-    arguments, readout = read_spectrum(system, as_state(state), target, frequency, values, angle)
+    arguments, readout = arguments_and_readout(
+        system, as_state(state), target, frequency, values, angle
+    )
     found = spectra_of(arguments, readout, source, Spectra.sensitivity, derivative)
     return cast(RealResult, found[""])
 
@@ -165,7 +167,9 @@ def noise_budget(
     >>> qg.noise_budget(line, qg.thermal("n"), "A", 1000, angle=0).sources
     {'A': 3*n/2 + 3/4, 'loss in fibre': 1/4}
     """
-    arguments, readout = read_spectrum(system, as_state(state), target, frequency, values, angle)
+    arguments, readout = arguments_and_readout(
+        system, as_state(state), target, frequency, values, angle
+    )
     parts = spectra_of(arguments, readout, source, Spectra.budget)
     sources = {name: cast(RealResult, x) for name, x in parts.items() if np.any(x != 0)}
     unit = readout.unit
@@ -176,7 +180,7 @@ def noise_budget(
     return NoiseBudget(frequencies, total, "" if unit == QUADRATURE else f"{unit}²/Hz", sources)
 
 
-def read_spectrum(
+def arguments_and_readout(
     system: SystemLike,
     state: StateLike | None,
     target: Target,
@@ -207,7 +211,7 @@ def read_spectrum(
             return quadrature_or_position(arguments, str(port))
         return _photodiode(arguments, str(port), demodulation)
 
-    return arguments, weighted_sum(point, ports, read)
+    return arguments, summed_readout(point, ports, read)
 
 
 def _photodiode(arguments: SpectrumArguments, port: str, demodulation: ValueLike) -> Readout:

@@ -63,7 +63,7 @@ from .source import (
     gaussian_source,
 )
 from .squeezers import squeezed_light, squeezed_output
-from .temporal.gates import TimeResolvedChannel
+from .temporal.time_gates import TimeResolvedChannel
 
 
 @dataclass(frozen=True, eq=False)

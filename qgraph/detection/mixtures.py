@@ -182,11 +182,11 @@ class AveragedUntruncated(Untruncated):
         if self.check is None or probability > _RARE_EVENT:
             return
 
-        def chance(whole: Untruncated) -> RealResult:
+        def of_event(whole: Untruncated) -> RealResult:
             listed = whole.listed_to(max(self.tolerance * probability, SMALLEST))
             return listed.array @ event(listed.outcomes)
 
-        self._checked(chance)
+        self._checked(of_event)
 
     def marginal(self, ports: tuple[str, ...]) -> Distribution | None:
         swept = self.untruncated.marginal(ports)

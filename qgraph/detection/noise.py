@@ -27,7 +27,7 @@ from ..support.ports import CARRIER, Port, port_index, sideband_label, sideband_
 from ..symbolic.scalars import is_float
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ArrayLike, Parameter, RealResult, ScalarLike
-from .spectra import Spectra, WeightedPorts, quadrature_or_position, spectra_of, weighted_sum
+from .spectra import Spectra, WeightedPorts, quadrature_or_position, spectra_of, summed_readout
 from .spectrum_arguments import SpectrumArguments, matrix_at
 
 
@@ -79,7 +79,7 @@ def noise(
     is_position = str(port).endswith(".position") and str(port) not in point.outputs
     if is_plain and not (is_position or carrier.is_linearised):
         return _of_fixed_optics(arguments, cast(Port, port))
-    readout = weighted_sum(point, port, partial(quadrature_or_position, arguments))
+    readout = summed_readout(point, port, partial(quadrature_or_position, arguments))
     return cast(RealResult, spectra_of(arguments, readout, None, Spectra.noise, derivative)[""])
 
 

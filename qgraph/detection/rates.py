@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias, Unpack
 import numpy as np
 
 from ..channel.channel import build_channel
-from ..channel.temporal.gates import Gates, jitter_of
 from ..channel.temporal.steady import Correlations
+from ..channel.temporal.time_gates import Gates, jitter_of
 from ..experiment.detectors import Detector, Detectors, has_dark_counts, placed_detectors
 from ..experiment.experiment import read_experiment
 from ..experiment.light import require_normalised

@@ -72,10 +72,10 @@ def _drawn(
     if len(patterns) == 1:
         return draw_samples(patterns[0], shots, seed, executor)
     checked = (checked_herald(x, SAMPLING) for x in patterns)
-    chances = np.array(np.broadcast_arrays(*(np.where(is_zero, 0, x) for x, is_zero in checked)))
-    totals = np.cumsum(chances, axis=0)[..., None]
+    successes = np.array(np.broadcast_arrays(*(np.where(is_zero, 0, x) for x, is_zero in checked)))
+    totals = np.cumsum(successes, axis=0)[..., None]
     nonzero_divisor(totals[-1].min(), totals[-1].min() == 0, HERALD)
-    draws = np.random.default_rng(seed.spawn(1)[0]).random((*chances.shape[1:], shots))
+    draws = np.random.default_rng(seed.spawn(1)[0]).random((*successes.shape[1:], shots))
     chosen = (draws * totals[-1] >= totals[:-1]).sum(axis=0)
     found = np.zeros((*chosen.shape, len(patterns[0].outputs)), dtype=np.int64)
     for n, experiment in enumerate(patterns):

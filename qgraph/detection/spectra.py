@@ -77,7 +77,7 @@ class Readout(NamedTuple):
     beyond: tuple[str, ...] = ()
 
 
-def weighted_sum(
+def summed_readout(
     point: BoundSystem, ports: Port | WeightedPorts, read: Callable[[Port], Readout]
 ) -> Readout:
     """The readout of one port, or of the sum of several, such as a difference current."""

@@ -174,8 +174,8 @@ def _require_downstream(
     )
     sources = [*point.sources, *(pump.source for pump in squeezers_of(point.source).pumps)]
     edges = [edge for edge in point.source.edges if edge[2] not in (0, 0.0)]
-    lit = reached_from((edge[:2] for edge in edges), sources)
-    edges = [edge for edge in edges if edge[0] in lit]
+    with_light = reached_from((edge[:2] for edge in edges), sources)
+    edges = [edge for edge in edges if edge[0] in with_light]
     depends = {weight: reached(names_in([weight])) for weight in {x for _, _, x in edges}}
     for name in sorted({name for x in patterns for name in x.values}):
         if name in outside or name in (*WAVE_PARAMETERS, "k"):

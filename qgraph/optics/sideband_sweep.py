@@ -38,7 +38,7 @@ _ARGUMENTS = "the modulators' arguments"
 _BYTES_PER_NUMBER = 16
 
 
-class _Passage(NamedTuple):
+class _ModulatorPass(NamedTuple):
     """One way through a modulator, between two vertices."""
 
     name: str
@@ -51,14 +51,14 @@ class CutAtModulators:
     """A setup's graph without labels, and with no edge through a modulator or a shifter.
 
     Attributes:
-        passages: those that light reaches, in the order that it does; None if it comes back to one
+        passes: those that light reaches, in the order that it does; None if it comes back to one
     """
 
     def __init__(self, netlist: Netlist) -> None:
         whole = build_network(netlist, Labels(False, NO_SIDEBANDS, None))
         self.vertex_of = {x: x for x in whole.vertices} | dict(whole.metadata.aliases)
-        passages = [
-            _Passage(
+        passes = [
+            _ModulatorPass(
                 name,
                 part,
                 self.vertex_of[entering(f"{name}.{first}")],
@@ -68,20 +68,20 @@ class CutAtModulators:
             if isinstance(part, FrequencyPart)
             for first, second in (part.ports, part.ports[::-1])
         ]
-        cut = {(x.entrance, x.exit) for x in passages}
+        cut = {(x.entrance, x.exit) for x in passes}
         edges = tuple(edge for edge in whole.edges if edge[:2] not in cut and not is_zero(edge[2]))
         # As weights, the arguments stay parameters of the network.
-        self.arguments = [x for each in passages for x in given_arguments(each.part).values()]
+        self.arguments = [x for each in passes for x in given_arguments(each.part).values()]
         probes = [(_ARGUMENTS, f"argument {n}", x) for n, x in enumerate(self.arguments)]
         self.network = replace(whole, edges=edges).with_probes(probes)
-        self.spills = {x.exit for x in passages if not is_phase_modulator(x.part)}
-        self.passages = self._in_order(passages)
+        self.truncating_exits = {x.exit for x in passes if not is_phase_modulator(x.part)}
+        self.passes = self._in_order(passes)
 
-    def _in_order(self, passages: Sequence[_Passage]) -> list[_Passage] | None:
+    def _in_order(self, passes: Sequence[_ModulatorPass]) -> list[_ModulatorPass] | None:
         edges = [edge[:2] for edge in self.network.edges]
-        through = [(x.entrance, x.exit) for x in passages]
-        lit = reached_from(edges + through, list(self.network.inputs.values()))
-        after = {x: reached_from(edges, [x.exit]) for x in passages if x.entrance in lit}
+        through = [(x.entrance, x.exit) for x in passes]
+        reached = reached_from(edges + through, list(self.network.inputs.values()))
+        after = {x: reached_from(edges, [x.exit]) for x in passes if x.entrance in reached}
         before = {x: [y for y in after if x.entrance in after[y]] for x in after}
         try:
             return list(TopologicalSorter(before).static_order())
@@ -101,12 +101,14 @@ class CutAtModulators:
             listed_ports(inputs, network.inputs),
             listed_ports(outputs, network.outputs),
         )
-        if self.passages is None or network.metadata.at_one_frequency or not (sources and targets):
+        if self.passes is None or network.metadata.at_one_frequency or not (sources and targets):
             return None
         ports = {port_of(name) for name in targets} - network.outputs.keys()
         if not {port_of(name) for name in sources} <= network.inputs.keys():
             return None
-        if not ports <= self.vertex_of.keys() or self.spills & {self.vertex_of[x] for x in ports}:
+        if not ports <= self.vertex_of.keys() or self.truncating_exits & {
+            self.vertex_of[x] for x in ports
+        }:
             return None  # such a vertex has further modes, past the last sideband
         point = BoundSystem(network, defaults, given, {}, {})
         is_exact = isinstance(point.values.get("wavelength"), sp.Basic)  # then so are the phases
@@ -114,10 +116,10 @@ class CutAtModulators:
             return None
         if names_reached(names_in(self.arguments), point.formulas) & SPECTRAL_NAMES:
             return None
-        return SidebandSweep(self, self.passages, point, sources, targets)
+        return SidebandSweep(self, self.passes, point, sources, targets)
 
 
-class _Modes(NamedTuple):
+class _ChosenModes(NamedTuple):
     """Each has a name, and is at some port in some sideband. Those two are indices."""
 
     names: tuple[str, ...]
@@ -131,19 +133,19 @@ class SidebandSweep:
     def __init__(
         self,
         cut: CutAtModulators,
-        passages: Sequence[_Passage],
+        passes: Sequence[_ModulatorPass],
         point: BoundSystem,
         inputs: Sequence[str],
         outputs: Sequence[str],
     ) -> None:
-        self._passages, self._point = passages, point
+        self._passes, self._point = passes, point
         self._inputs, self._outputs = inputs, outputs
         network = cut.network
-        self._sources = [*network.inputs.values(), *(x.exit for x in passages)]
+        self._sources = [*network.inputs.values(), *(x.exit for x in passes)]
         ports = ports_of(outputs)
         self._output_ports = list(ports)
         self._targets = [network.outputs.get(x) or cut.vertex_of[x] for x in ports]
-        self._targets += [x.entrance for x in passages]
+        self._targets += [x.entrance for x in passes]
         self._solved: dict[Comb, ScatteringMatrix] = {}
 
     def holds_the_light(self, comb: Comb, entering: Collection[str]) -> bool:
@@ -155,9 +157,9 @@ class SidebandSweep:
         arriving, fields = self._fields(comb, modes)
         exits = fields[..., len(inputs) :, :]
         powers = [np.sum(np.abs(x) ** 2, axis=-3) for x in (arriving, exits)]
-        modulators = {x.name for x in self._passages}
+        modulators = {x.name for x in self._passes}
         for name in modulators:
-            own = [x.name == name for x in self._passages]
+            own = [x.name == name for x in self._passes]
             before, after = (x[..., own, :].sum(axis=-2) for x in powers)
             rounding = self._solve(comb).rounding * (before + after)
             if not is_negligible(before - after, before, rounding, len(modulators)):
@@ -201,11 +203,11 @@ class SidebandSweep:
             self._solved[comb] = solve(BoundSystem(point.source, values, {}, *ends), floats=True)
         return self._solved[comb]
 
-    def _fields(self, comb: Comb, inputs: _Modes) -> tuple[np.ndarray, np.ndarray]:
-        """What arrives at each passage, and leaves each source: (..., sideband, either, input)."""
+    def _fields(self, comb: Comb, inputs: _ChosenModes) -> tuple[np.ndarray, np.ndarray]:
+        """What arrives at each pass, and leaves each source: (..., sideband, either, input)."""
         between = self._solve(comb).array
         *shape, targets, sources = between.shape
-        columns, count = len(inputs.names), len(self._passages)
+        columns, count = len(inputs.names), len(self._passes)
         check_limits(
             f"A response with {len(comb.kept)} sidebands from {columns} inputs",
             'Choose some modes, as in response(inputs="A@0", outputs="C").',
@@ -214,10 +216,10 @@ class SidebandSweep:
         fields = np.zeros((*shape, sources, columns), complex)
         fields[..., inputs.sidebands, inputs.ports, range(columns)] = 1
         arriving = np.empty((*shape, count, columns), complex)
-        for n, passage in enumerate(self._passages):
+        for n, each in enumerate(self._passes):
             light = (between[..., n - count, None, :] @ fields)[..., 0, :]
             arriving[..., n, :] = light
-            fields[..., n - count, :] = self._modulated(light, passage.part, comb)
+            fields[..., n - count, :] = self._modulated(light, each.part, comb)
         return arriving, fields
 
     def _modulated(self, light: np.ndarray, part: FrequencyPart, comb: Comb) -> np.ndarray:
@@ -232,7 +234,7 @@ class SidebandSweep:
         return found
 
 
-def _modes(names: Sequence[str], ports: Sequence[str], comb: Comb) -> _Modes | None:
+def _modes(names: Sequence[str], ports: Sequence[str], comb: Comb) -> _ChosenModes | None:
     """A port stands for all its sidebands. None for an unknown label or a repeated mode."""
     places = {sideband_label(steps): n for n, steps in enumerate(comb.kept)}
     found = []
@@ -243,7 +245,7 @@ def _modes(names: Sequence[str], ports: Sequence[str], comb: Comb) -> _Modes | N
     modes, at_ports, sidebands = zip(*found)
     if -1 in sidebands or len(set(modes)) < len(modes):
         return None
-    return _Modes(modes, list(at_ports), list(sidebands))
+    return _ChosenModes(modes, list(at_ports), list(sidebands))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ...states.spectra.pulses import Pulse
 from ...support.taylor import Taylor
 from ..grams import flattened, refuse_gain_in_spectrum
 from ..source import GaussianSource, gaussian_source
-from ..temporal.gates import TimeResolvedChannel
+from ..temporal.time_gates import TimeResolvedChannel
 from .grams import SpectralIntegrals, SpectralModes, mode_grams
 from .one_pair import pair_table
 from .photons import PairSource, mixed_photons, pair_sources

@@ -27,7 +27,6 @@ from ..spectral.delays import DelayComponents, delays_in, separated_components
 from ..spectral.integrals import defined_range
 from ..spectral.integrand import HiddenLines
 from ..squeezers import emitted_covariance, from_sources, split_columns, squeezer_gains
-from .gates import Gates
 from .interpolation import (
     MOST_SPLITS,
     FourierTransform,
@@ -36,6 +35,7 @@ from .interpolation import (
     interpolant,
     require_accuracy,
 )
+from .time_gates import Gates
 from .waveforms import MARGIN, as_sample, sampled_response
 
 _OCTAVES = 2.0 ** np.arange(-4, 63, 2)  # Hz; an optical frequency is 2⁴⁸

@@ -207,7 +207,7 @@ def torontonians(
 
 def _check_limits(seconds: float, memory: float) -> None:
     check_limits(
-        "These click probabilities cancel, in floating point, and higher precision",
+        "These click probabilities cancel in floating point, and higher precision",
         "Use fewer threshold detectors, or qg.sample.",
         seconds=seconds,
         memory=memory,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...channel.channel import Channel
 from ...channel.schmidt.grams import SpectralIntegrals
-from ...channel.temporal.gates import Gates, TimeResolvedChannel, jitter_of
+from ...channel.temporal.time_gates import Gates, TimeResolvedChannel, jitter_of
 from ...network.parameters import broadcast_shape
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint

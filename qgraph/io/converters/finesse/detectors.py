@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ....analysis.signals import Target, read_spectrum, transfer_function
+from ....analysis.signals import Target, arguments_and_readout, transfer_function
 from ....detection.spectra import Spectra, spectra_of
 from ....network.carrier import read_power
 from ....network.parameters import Value
@@ -287,7 +287,7 @@ class Readings:
     def _optical_noise(self, target: Target) -> np.ndarray:
         """Finesse squeezes only about the carrier, and has no thermal or zero-point force."""
         conversion = self._with_signals
-        arguments, readout = read_spectrum(
+        arguments, readout = arguments_and_readout(
             conversion.setup, conversion.state(), target, self._signal, self._given, None
         )
         arguments.is_broadband = False
