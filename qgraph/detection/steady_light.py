@@ -21,7 +21,7 @@ from ..states.gaussian.state import occupied_fock_modes
 from ..states.state import QuantumState
 from ..support.errors import QGraphError, brief
 from ..support.limits import check_limits
-from ..support.ports import MappingLike, Port, covered_modes, port_of
+from ..support.ports import SEPARATOR, MappingLike, Port, covered_modes, port_of
 from ..symbolic.constants import HBAR
 from ..symbolic.scalars import real_number
 from ..symbolic.trees import symbols_in
@@ -43,9 +43,8 @@ def correlations_over_sweep(
     """An array of `Correlations`, for one or two outputs with their `bands`."""
     refuse_one_frequency(solution, "has no spectrum")
     point = solution.point
-    if solution.has_sidebands or any(
-        label.isdigit() for x in point.outputs for label in x.split("@")[1:]
-    ):
+    labels = (label for x in point.outputs for label in x.split(SEPARATOR)[1:])
+    if solution.has_sidebands or any(label.removeprefix("t").isdigit() for label in labels):
         raise QGraphError(
             "With sidebands or time bins the light is not steady. Use pulses=, or for the powers "
             "of the sidebands qg.beat."

@@ -221,6 +221,10 @@ def test_the_pump_and_the_delay_sweep_and_are_fitted():
             lambda: qg.flux(qg.Circuit(1).place(qg.Modulator(1e6, 0.1), 0), {"0@0": 0}, 0),
             "not steady",
         ),
+        (
+            lambda: qg.flux(qg.Circuit(["A"], time_bins=2), qg.coherent(3).renamed("A@t0"), "A"),
+            "not steady",
+        ),
     ],
 )
 def test_bad_input(call, words):
